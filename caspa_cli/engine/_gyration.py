@@ -1,0 +1,253 @@
+"""From a flattened forest to each cluster's centre, windings, lengths and axes."""
+
+import cython
+import numpy as np
+from cython import address, declare, double
+from cython.cimports.caspa_cli.engine._eigen import diagonalise
+from cython.cimports.caspa_cli.engine._forest import Forest
+from cython.cimports.caspa_cli.engine._grid import Grid
+from cython.cimports.caspa_cli.engine._lattice import Lattice, add_vector, count_copies
+from cython.cimports.caspa_cli.engine.filter import prefetch
+from cython.cimports.libc.math import INFINITY, NAN, fabs, floor, sqrt
+from cython.cimports.libc.stdint import int32_t, int64_t
+from cython.cimports.libc.string import memset
+
+LOOKAHEAD = declare(cython.int, 24)  # points by which a prefetch leads its use
+
+
+def gather(
+    forest: Forest, roots: cython.const[int32_t][::1], weights: cython.const[double][::1] | None, stitch: cython.bint
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """Each particle's row, each row's moments about its root, and the stitched positions if they are wanted.
+
+    The moments are the weight, the three first moments, then xx, yy, zz, xy, yz, zx.
+    """
+    grid: Grid = forest.grid
+    n: int32_t = grid.n
+    n_rows: int32_t = cython.cast(int32_t, roots.shape[0])
+    labels = np.empty(n, np.int32)
+    moments = np.zeros((n_rows + 1, 10))  # the spare first row takes the particles that have none
+    stitched = np.empty((n if stitch else 0, 3))
+    label_view: int32_t[::1] = labels
+    moment_view: double[:, ::1] = moments
+    stitched_view: double[:, ::1] = stitched
+    row_of: int32_t[::1] = np.zeros(n, np.int32)
+    weighted: cython.bint = weights is not None
+    point = declare(double[3])
+    arm = declare(double[3])
+    slot: int32_t
+    row: int32_t
+    k: cython.int
+    with cython.nogil:
+        for row in range(n_rows):
+            row_of[roots[row]] = row + 1
+        for slot in range(n):
+            particle: int32_t = grid.order[min(slot + LOOKAHEAD, n - 1)]
+            prefetch(address(label_view[particle]))
+            if stitch:
+                prefetch(address(stitched_view[particle, 0]))
+            prefetch(address(moment_view[row_of[forest.parent[min(slot + LOOKAHEAD, n - 1)]], 0]))
+            particle = grid.order[slot]
+            root: int32_t = forest.parent[slot]
+            label_view[particle] = row_of[root] - 1
+            for k in range(3):
+                point[k] = grid.wrapped[slot, k] + (
+                    forest.offset[slot, 0] * grid.lattice[0][k]
+                    + forest.offset[slot, 1] * grid.lattice[1][k]
+                    + forest.offset[slot, 2] * grid.lattice[2][k]
+                )
+                arm[k] = point[k] - grid.wrapped[root, k]
+                if stitch:
+                    stitched_view[particle, k] = point[k]
+            weight: double = weights[particle] if weighted else 1
+            sums: cython.p_double = address(moment_view[row_of[root], 0])
+            sums[0] += weight
+            for k in range(3):
+                sums[1 + k] += weight * arm[k]
+                sums[4 + k] += weight * arm[k] * arm[k]
+                sums[7 + k] += weight * arm[k] * arm[(k + 1) % 3]
+    return labels, moments[1:], stitched if stitch else None
+
+
+def place_centers(
+    forest: Forest, roots: cython.const[int32_t][::1], moments: cython.const[double][:, ::1]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Centres wrapped into the cell, and the move that took each there, after a row of zeros for label -1."""
+    grid: Grid = forest.grid
+    dual: cython.const[double][:, ::1] = grid.cell.dual
+    vectors: cython.const[double][:, ::1] = grid.cell.vectors
+    centers = np.empty((roots.shape[0], 3))
+    moves = np.zeros((roots.shape[0] + 1, 3))
+    center: double[:, ::1] = centers
+    move: double[:, ::1] = moves
+    row: cython.Py_ssize_t
+    k: cython.int
+    axis: cython.int
+    with cython.nogil:
+        for row in range(roots.shape[0]):
+            for axis in range(3):
+                center[row, axis] = grid.wrapped[roots[row], axis] + moments[row, 1 + axis] / moments[row, 0]
+            for k in range(3):
+                boxes: double = 0
+                for axis in range(3):
+                    boxes += dual[k, axis] * (center[row, axis] - grid.origin[axis])
+                if boxes < 0 or boxes >= 1:
+                    for axis in range(3):
+                        move[row + 1, axis] -= floor(boxes) * vectors[k, axis]
+            for axis in range(3):
+                center[row, axis] += move[row + 1, axis]
+    return centers, moves
+
+
+def move_clusters(
+    stitched: double[:, ::1], labels: cython.const[int32_t][::1], moves: cython.const[double][:, ::1]
+) -> None:
+    particle: cython.Py_ssize_t
+    k: cython.int
+    with cython.nogil:
+        for particle in range(labels.shape[0]):
+            for k in range(3):
+                stitched[particle, k] += moves[labels[particle] + 1, k]
+
+
+def windings(forest: Forest, roots: cython.const[int32_t][::1]) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's self-contact lattice in the vectors of the user's cell, and its number of copies."""
+    in_cell: cython.const[int64_t][:, ::1] = forest.grid.cell.lattice_in_cell
+    winding = np.zeros((roots.shape[0], 3, 3), np.int32)
+    copies = np.ones(roots.shape[0], np.int64)
+    winding_view: int32_t[:, :, ::1] = winding
+    copies_view: int64_t[::1] = copies
+    lattice = declare(Lattice)
+    vector = declare(int64_t[3])
+    row: cython.Py_ssize_t
+    k: cython.int
+    axis: cython.int
+    for row in range(roots.shape[0]):
+        if forest.lattice_of[roots[row]] == 0:
+            continue
+        memset(address(lattice), 0, cython.sizeof(Lattice))
+        for k in range(3):
+            own: cython.pointer[int64_t] = forest.lattices[forest.lattice_of[roots[row]] - 1].rows[k]
+            for axis in range(3):
+                vector[axis] = own[0] * in_cell[0, axis] + own[1] * in_cell[1, axis] + own[2] * in_cell[2, axis]
+            add_vector(address(lattice), vector[0], vector[1], vector[2])
+        forest.overflowed |= lattice.overflowed
+        copies_view[row] = count_copies(address(lattice))
+        n_written: cython.int = 0
+        for k in range(3):
+            if lattice.rows[k][k]:
+                for axis in range(3):
+                    winding_view[row, n_written, axis] = cython.cast(int32_t, lattice.rows[k][axis])
+                n_written += 1
+    forest.check()
+    return winding, copies
+
+
+def shapes(
+    moments: cython.const[double][:, ::1],
+    dimensions: cython.const[int32_t][::1],
+    winding: cython.const[int32_t][:, :, ::1],
+    vectors: cython.const[double][:, ::1],
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Principal lengths, their axes, and the period of each row."""
+    lambdas = np.empty((moments.shape[0], 3))
+    all_axes = np.empty((moments.shape[0], 3, 3))
+    periods = np.empty(moments.shape[0])
+    lambda_view: double[:, ::1] = lambdas
+    axes_view: double[:, :, ::1] = all_axes
+    period_view: double[::1] = periods
+    tensor = declare(double[3][3])
+    axes = declare(double[3][3])
+    row: cython.Py_ssize_t
+    k: cython.int
+    m: cython.int
+    with cython.nogil:
+        for row in range(moments.shape[0]):
+            sums: cython.p_const_double = address(moments[row, 0])
+            share: double = 1 / sums[0]
+            for k in range(3):
+                m = (k + 1) % 3
+                tensor[k][k] = (sums[4 + k] - sums[1 + k] * sums[1 + k] * share) * share
+                tensor[k][m] = tensor[m][k] = (sums[7 + k] - sums[1 + k] * sums[1 + m] * share) * share
+                for m in range(3):
+                    axes[k][m] = k == m
+            n_finite: cython.int = 3 - dimensions[row]
+            period_view[row] = NAN
+            if n_finite < 3:
+                period_view[row] = project(tensor, axes, address(winding[row, 0, 0]), address(vectors[0, 0]))
+            diagonalise(tensor, axes, n_finite)
+            for k in range(3):
+                variance: double = 0 if tensor[k][k] < 0 else tensor[k][k]
+                lambda_view[row, k] = sqrt(variance) if k < n_finite else INFINITY
+                largest: double = axes[k][0]
+                for m in range(1, 3):
+                    # Of components that are equal but for rounding, the first decides.
+                    largest = axes[k][m] if fabs(axes[k][m]) > fabs(largest) + 1e-12 else largest
+                for m in range(3):
+                    axes_view[row, k, m] = (axes[k][m] if largest > 0 else -axes[k][m]) + 0.0  # no negative zero
+    return lambdas, all_axes, periods
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def project(
+    tensor: cython.pointer[double[3]],
+    axes: cython.pointer[double[3]],
+    winding: cython.pointer[cython.const[int32_t]],
+    vectors: cython.p_const_double,
+) -> double:
+    """Turn `axes` and `tensor` into the eigenvectors of Q, null space first. Gives the period."""
+    repeats = declare(double[3][3])
+    q = declare(double[3][3])
+    turned = declare(double[3][3])
+    i: cython.int
+    j: cython.int
+    k: cython.int
+    dimension: cython.int = 0
+    for i in range(3):
+        dimension += (winding[3 * i] | winding[3 * i + 1] | winding[3 * i + 2]) != 0
+        for j in range(3):
+            repeats[i][j] = 0
+            for k in range(3):
+                repeats[i][j] += winding[3 * i + k] * vectors[3 * k + j]
+    for i in range(3):
+        for j in range(3):
+            q[i][j] = repeats[0][i] * repeats[0][j] + repeats[1][i] * repeats[1][j] + repeats[2][i] * repeats[2][j]
+    diagonalise(q, axes, 3)
+    for i in range(3):
+        for j in range(3):
+            turned[i][j] = dot(axes[i], tensor[j])
+    for i in range(3):
+        for j in range(3):
+            tensor[i][j] = dot(turned[i], axes[j])
+
+    if dimension == 1:
+        return sqrt(dot(repeats[0], repeats[0]))
+    normal = declare(double[3])
+    for i in range(3):
+        j, k = (i + 1) % 3, (i + 2) % 3
+        normal[i] = repeats[0][j] * repeats[1][k] - repeats[0][k] * repeats[1][j]
+    return sqrt(dot(normal, normal)) if dimension == 2 else fabs(dot(normal, repeats[2]))
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def dot(a: cython.p_const_double, b: cython.p_const_double) -> double:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def count_groups(labels: cython.const[int32_t][::1], groups: cython.const[int32_t][::1], n_rows: int) -> np.ndarray:
+    """How many different groups each row has a particle of. `groups` ascends; -1 is no group."""
+    counts = np.zeros(n_rows + 1, np.int32)
+    count: int32_t[::1] = counts
+    latest: int32_t[::1] = np.full(n_rows + 1, -1, np.int32)
+    particle: cython.Py_ssize_t
+    with cython.nogil:
+        for particle in range(labels.shape[0]):
+            row: int32_t = labels[particle] + 1
+            count[row] += latest[row] != groups[particle]
+            latest[row] = groups[particle]
+    return counts[1:]

@@ -1,0 +1,153 @@
+"""One configuration's clusters: check the arrays, run the kernels, and name the results."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from caspa_cli.engine import _gyration
+from caspa_cli.engine._forest import Forest
+from caspa_cli.engine._grid import Grid
+from caspa_cli.engine.cell import Cell
+from caspa_cli.errors import InputError
+
+MAX_PARTICLES = 1_000_000_000
+MAX_COORDINATE = 1e15  # also in cell heights: beyond it, float64 cannot tell where in the cell a point is
+MAX_COORDINATE_IN_HEIGHTS = 1e12
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """The clusters of one configuration, largest first, ties by lowest particle index.
+
+    A cluster that touches its own periodic images stands for an infinite object. With M clusters of N particles:
+
+    Attributes:
+        size: (M,) particles in the cluster.
+        dimension: (M,) 0 finite, 1 cylinder, 2 sheet, 3 network.
+        lambdas: (M, 3) principal lengths, ascending. The last `dimension` of them are infinite.
+        axes: (M, 3, 3) `axes[m, k]` is the unit axis of `lambdas[m, k]`, with its largest component positive.
+        center: (M, 3) centre, wrapped into the cell. Only its part across the infinite axes has meaning.
+        winding: (M, 3, 3) rows of cell vectors by which the cluster repeats, in Hermite normal form.
+        period: (M,) length, area or volume of that basis; nan for a finite cluster.
+        copies: (M,) interpenetrating copies that the cluster stands for.
+        labels: (N,) each particle's cluster, or -1 in a finite cluster below the minimum size.
+        stitched: (N, 3) positions moved by cell vectors so that each cluster is one piece about its centre.
+    """
+
+    size: np.ndarray
+    dimension: np.ndarray
+    lambdas: np.ndarray
+    axes: np.ndarray
+    center: np.ndarray
+    winding: np.ndarray
+    period: np.ndarray
+    copies: np.ndarray
+    labels: np.ndarray
+    stitched: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.size)
+
+
+@dataclass(frozen=True)
+class Links:
+    """Pairs of particles that are joined whatever their distance."""
+
+    pairs: np.ndarray  # (n, 2) indices
+    vectors: np.ndarray | None = None  # (n, 3) from the first to the second; None for the nearest image
+
+
+@dataclass(frozen=True)
+class PairCutoffs:
+    kinds: np.ndarray  # (N,) int32 index into `cutoffs`
+    cutoffs: np.ndarray  # (K, K) symmetric; 0 where two kinds never touch
+
+
+def checked_positions(positions: ArrayLike, cell: Cell) -> np.ndarray:
+    """Positions as the kernels take them. The kernels check nothing, so everything passes through here."""
+    points = np.asarray(positions)
+    if points.ndim != 2 or points.shape[1] != 3 or points.dtype.kind not in "fiu":
+        raise InputError(f"positions must be real numbers of shape (N, 3), not {points.dtype} of shape {points.shape}")
+    if len(points) > MAX_PARTICLES:
+        raise InputError(f"{len(points):,} particles is past the limit of {MAX_PARTICLES:,} a frame")
+    points = np.ascontiguousarray(points, dtype=np.float32 if points.dtype == np.float32 else np.float64)
+    limit = min(MAX_COORDINATE, MAX_COORDINATE_IN_HEIGHTS * cell.thinnest)
+    if not max(map(abs, cell.origin.tolist())) < limit:
+        raise InputError(f"the cell's origin is farther from zero than the limit of {limit:g}")
+    if len(points) and not -limit < points.min() <= points.max() < limit:
+        particle = int(np.argmin((np.abs(points) < limit).all(axis=1)))
+        raise InputError(
+            f"the particle at index {particle} is at {points[particle].tolist()}; "
+            f"coordinates must be finite and below {limit:g}"
+        )
+    return points
+
+
+def make_grid(positions: ArrayLike, cell: Cell, reach: float | None) -> Grid:
+    if reach is not None:
+        cell.check_cutoff(reach)
+    return Grid(checked_positions(positions, cell), cell, reach or 0.0)
+
+
+def cluster(
+    positions: ArrayLike,
+    cell: Cell,
+    cutoff: float | PairCutoffs | None,
+    links: Iterable[Links] = (),
+    *,
+    min_size: int = 1,
+    weights: ArrayLike | None = None,
+    stitch: bool = True,
+) -> Clusters:
+    """Join contacts and links, and measure the clusters. Without `stitch`, `stitched` is left empty."""
+    if isinstance(cutoff, PairCutoffs):
+        grid = make_grid(positions, cell, float(cutoff.cutoffs.max()))
+        grid.set_pair_radii(cutoff.kinds, cutoff.cutoffs)
+    else:
+        grid = make_grid(positions, cell, cutoff)
+    weights = _checked_weights(weights, grid.n)
+    forest = Forest(grid)
+    grid.end_search()
+    for some in links:
+        slot_of = np.empty(grid.n, np.int32)
+        slot_of[np.asarray(grid.order)] = np.arange(grid.n, dtype=np.int32)
+        vectors = None if some.vectors is None else np.ascontiguousarray(some.vectors, dtype=np.float64)
+        forest.link_pairs(np.ascontiguousarray(slot_of[some.pairs]), vectors)
+
+    roots, size, first, dimension = forest.census(min(min_size, MAX_PARTICLES + 1))
+    ranking = np.argsort(first - (size.astype(np.int64) << 32))
+    roots, size, dimension = roots[ranking], size[ranking].astype(np.int64), dimension[ranking]
+    labels, moments, stitched = _gyration.gather(forest, roots, weights, stitch)
+    if weights is not None and not moments[:, 0].all():
+        raise InputError("all the particles of one cluster have zero weight, so it has no centre; use no weights")
+    center, moves = _gyration.place_centers(forest, roots, moments)
+    winding, copies = _gyration.windings(forest, roots)
+    del forest, grid  # before the largest results are allocated
+    if stitched is None:
+        stitched = np.empty((0, 3))
+    else:
+        _gyration.move_clusters(stitched, labels, moves)
+    lambdas, axes, period = _gyration.shapes(moments, dimension, winding, cell.vectors)
+    return Clusters(size, dimension, lambdas, axes, center, winding, period, copies, labels, stitched)
+
+
+def count_molecules(found: Clusters, molecules: np.ndarray) -> np.ndarray:
+    """How many molecules have a particle in each cluster. `molecules` is int32, and -1 for a particle in none."""
+    labels = found.labels
+    if (molecules[1:] < molecules[:-1]).any():
+        order = np.argsort(molecules, kind="stable")
+        labels, molecules = labels[order], molecules[order]
+    return _gyration.count_groups(labels, molecules, len(found))
+
+
+def _checked_weights(weights: ArrayLike | None, n_particles: int) -> np.ndarray | None:
+    if weights is None:
+        return None
+    numbers = np.ascontiguousarray(weights, dtype=np.float64)
+    if numbers.shape != (n_particles,):
+        raise InputError(f"weights must have shape ({n_particles},), one a particle, not {numbers.shape}")
+    if not ((numbers >= 0) & (numbers < 1e100)).all():
+        raise InputError("weights must be finite and not negative")
+    return numbers

@@ -1,0 +1,27 @@
+"""How caspa reports trouble: one exception for what the user can mend, and one logger for warnings."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+log = logging.getLogger("caspa")
+
+
+class InputError(ValueError):
+    """Bad input. The message is whole: the command line prints it and nothing else."""
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put a file or frame in front of the errors of code that knows neither."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def listing(names: Iterable[object], most: int = 20) -> str:
+    """Names for a message, cut short if there are many."""
+    words = [str(name) for name in names]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest

@@ -1,0 +1,1 @@
+"""Figures and the report. Only this package imports matplotlib."""

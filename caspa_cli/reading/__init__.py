@@ -1,0 +1,1 @@
+"""Files to frames: positions, cell, periodicity and selection."""

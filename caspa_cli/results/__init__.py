@@ -1,0 +1,1 @@
+"""The tables, defined once, and their storage as CSV or HDF5."""

@@ -1,0 +1,1 @@
+"""Frames to tables, in order: one process, workers, MPI, shards and resuming."""

@@ -1,0 +1,1 @@
+"""What is built on the clusters: g(r), sweeps, thresholds, tracking, stitching and the summary."""

@@ -1,0 +1,23 @@
+"""Compile the kernels: every module whose name starts with one underscore."""
+
+import sys
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+# Fused multiply-adds would round a distance differently from one processor to the next.
+FLAGS = [] if sys.platform == "win32" else ["-O3", "-ffp-contract=off", "-fno-math-errno", "-g0"]
+
+kernels = [
+    Extension(
+        ".".join(source.with_suffix("").parts),
+        [source.as_posix()],
+        include_dirs=["caspa_cli/engine"],
+        depends=[header.as_posix() for header in source.parent.glob("*.h")],
+        extra_compile_args=FLAGS,
+    )
+    for source in sorted(Path("caspa_cli").glob("*/_[a-z]*.py"))
+]
+unchecked = {"boundscheck": False, "wraparound": False, "initializedcheck": False, "cdivision": True}
+setup(ext_modules=cythonize(kernels, build_dir="build", compiler_directives={"language_level": 3, **unchecked}))

@@ -1,0 +1,84 @@
+"""Each kind of connectivity against the brute-force reference."""
+
+import numpy as np
+import pytest
+from support import reference
+from support.shapes import line, spread
+
+from caspa_cli import find_clusters
+from caspa_cli.engine.cell import make_cell
+from caspa_cli.engine.connectivity import Connectivity, System, connect
+
+SEEDS = range(30)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_bonds_alone_and_with_contacts(seed):
+    positions, cell, periodic = reference.random_system(seed, most=60)
+    bonds = np.random.default_rng(seed).integers(len(positions), size=(int(0.7 * len(positions)), 2))
+    edges = reference.nearest_images(positions, cell, periodic, bonds)
+    for cutoff in (None, 0.6):
+        edges += reference.contacts(positions, cell, periodic, cutoff) if cutoff else []
+        found = find_clusters(positions, cell, cutoff, periodic=periodic, min_size=1, bonds=bonds)
+        reference.assert_same(found, reference.clusters(positions, cell, edges))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_pair_cutoffs(seed):
+    positions, cell, periodic = reference.random_system(seed)
+    kinds = np.resize([0, 1, 2], len(positions))
+    default = 0.7 * (seed % 2)
+    table = np.array([[default, 1.5, default], [1.5, 0.4, default], [default] * 3])
+    edges = reference.contacts(positions, cell, periodic, table[kinds][:, kinds])
+    found = find_clusters(
+        positions, cell, default or None, periodic=periodic, min_size=1, types=kinds, pairs={(1, 0): 1.5, (1, 1): 0.4}
+    )
+    reference.assert_same(found, reference.clusters(positions, cell, edges))
+
+
+def chains(seed):
+    """Stiff chains that are longer than half the cell, wrapped, with some of their beads selected."""
+    random = np.random.default_rng(seed)
+    cell = np.array([[7.0, 0, 0], [2, 6, 0], [-1, 2, 8]])
+    steps = 0.25 * random.normal(size=(20, 9, 3)) + 0.5 * random.uniform(-1.4, 1.4, size=(20, 1, 3))
+    whole = ((random.random((20, 3)) @ cell)[:, None] + steps.cumsum(axis=1)).reshape(-1, 3)
+    images = np.floor(whole @ np.linalg.inv(cell)).astype(int)
+    bonds = np.array([(i, i + 1) for i in range(180) if (i + 1) % 9])
+    selected = np.flatnonzero(np.isin(np.arange(180) % 9, (0, 1, 8)))
+    molecules = np.arange(180, dtype=np.int32) // 9
+    system = System(whole - images @ cell, make_cell(cell), selected, {}, bonds, molecules, random.uniform(1, 5, 180))
+    within = [(i, i + 1, np.zeros(3, int)) for i in range(60) if (i + 1) % 3]
+    return system, whole[selected], cell, within
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_whole_molecules_follow_bonds_through_unselected_beads(seed):
+    system, whole, cell, within = chains(seed)
+    edges = within + reference.contacts(whole, cell, [True] * 3, 1.0)
+    found = connect(system, Connectivity(1.0, whole_molecules=True), min_size=1)
+    reference.assert_same(found, reference.clusters(whole, cell, edges))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_centers(seed):
+    system, whole, cell, within = chains(seed)
+    masses = system.masses[system.selected].reshape(20, 3, 1)
+    centers = (whole.reshape(20, 3, 3) * masses).sum(axis=1) / masses.sum(axis=1)
+    edges = within + [(3 * i, 3 * j, shift) for i, j, shift in reference.contacts(centers, cell, [True] * 3, 2.3)]
+    found = connect(system, Connectivity(2.3, centers=True), min_size=1)
+    reference.assert_same(found, reference.clusters(whole, cell, edges))
+
+
+def test_a_molecule_without_bonds_is_followed_particle_by_particle():
+    found = find_clusters(line((0, 0, 0), (24, 0, 0), 12) % 10, [10] * 3, molecules=np.zeros(12, int))
+    np.testing.assert_allclose(found.lambdas, [[0, 0, spread(12, 2)]])
+
+
+def test_a_molecule_bonded_to_its_image_is_infinite_and_has_no_centre():
+    ring = np.array([(i, (i + 1) % 5) for i in range(5)])
+    system = System(
+        line((0, 0, 0), (10, 0, 0), 5), make_cell(10 * np.eye(3)), np.array([2]), {}, ring, np.zeros(5, np.int32)
+    )
+    assert connect(system, Connectivity(whole_molecules=True), min_size=3).dimension.tolist() == [1]
+    with pytest.raises(ValueError, match="no centre"):
+        connect(system, Connectivity(1.0, centers=True), min_size=3)
