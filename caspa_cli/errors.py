@@ -1,4 +1,4 @@
-"""How caspa reports trouble: one exception for what the user can mend, and one logger for warnings."""
+"""How caspa reports trouble: exceptions whose message is all the user sees, and one logger."""
 
 import logging
 from collections.abc import Iterable, Iterator
@@ -9,6 +9,10 @@ log = logging.getLogger("caspa")
 
 class InputError(ValueError):
     """Bad input. The message is whole: the command line prints it and nothing else."""
+
+
+class RunError(Exception):
+    """A failed write or a lost worker. Unlike bad input it may pass, so the work done is kept for --resume."""
 
 
 @contextmanager

@@ -1,0 +1,290 @@
+"""The compiled parser of blank-separated rows, behind dumps, XYZ and data files.
+
+It reads `bytes`, which Python ends with a NUL. Every scan stops at a NUL, so none can leave the buffer.
+"""
+
+import cython
+import numpy as np
+from cython import address, cast, declare, double
+from cython.cimports.libc.math import INFINITY, NAN, pow
+from cython.cimports.libc.stdint import int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from cython.cimports.libc.string import memchr
+
+DONE, TOO_FEW_ROWS, TOO_FEW_COLUMNS, TOO_MANY_COLUMNS, BAD_REAL, BAD_INTEGER, LINE_TOO_LONG, TOO_MANY_WORDS = range(8)
+SKIP, REAL, INTEGER, WORD = range(4)
+
+Text = cython.typedef(cython.pointer[cython.const[uint8_t]])
+EIGHTEEN_DIGITS = declare(uint64_t, 10**17)
+POWERS_OF_TEN = declare(double[23], [10.0**power for power in range(23)])  # all exact in float64
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def is_blank(byte: uint8_t) -> cython.bint:
+    return (byte == 32) | (byte == 9) | (byte == 13)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def read_digits(at: Text, number: cython.pointer[uint64_t]) -> Text:
+    """Append digits to `number`. Past 19 of them it wraps, which the callers notice from the length."""
+    total: uint64_t = number[0]
+    while cast(uint8_t, at[0] - 48) < 10:
+        total = 10 * total + (at[0] - 48)
+        at += 1
+    number[0] = total
+    return at
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def read_long_mantissa(at: Text, end: Text, mantissa: cython.pointer[uint64_t]) -> int64_t:
+    """Keep the first 18 significant digits of a long number, and count those left out."""
+    dropped: int64_t = 0
+    mantissa[0] = 0
+    while at < end:
+        if at[0] != 46:
+            if mantissa[0] < EIGHTEEN_DIGITS:
+                mantissa[0] = 10 * mantissa[0] + (at[0] - 48)
+            else:
+                dropped += 1
+        at += 1
+    return dropped
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def read_special(at: Text, value: cython.p_double) -> Text:
+    """nan and inf, in any case. They are refused later, with a better message than a parser could give."""
+    if at[0] | 32 == 110 and at[1] | 32 == 97 and at[2] | 32 == 110:
+        value[0] = NAN
+    elif at[0] | 32 == 105 and at[1] | 32 == 110 and at[2] | 32 == 102:
+        value[0] = INFINITY
+    else:
+        return cython.NULL
+    while at[0] > 32:
+        at += 1
+    return at
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def read_real(at: Text, value: cython.p_double, scale: cython.pointer[int64_t]) -> Text:
+    """Gives the end of the number, or NULL. `scale` is the power of ten of its last digit."""
+    sign: double = 1 - 2 * (at[0] == 45)
+    at += (at[0] == 45) | (at[0] == 43)
+    first: Text = at
+    mantissa: uint64_t = 0
+    at = read_digits(at, address(mantissa))
+    n_digits: int64_t = at - first
+    exponent: int64_t = 0
+    if at[0] == 46:
+        point: Text = at + 1
+        at = read_digits(point, address(mantissa))
+        exponent = point - at
+        n_digits -= exponent
+    if n_digits == 0:
+        at = read_special(first, value)
+        value[0] *= sign
+        return at
+    if n_digits > 18:
+        exponent += read_long_mantissa(first, at, address(mantissa))
+    if at[0] | 33 == 101:  # e, E, or Fortran's d and D
+        negative: cython.bint = at[1] == 45
+        first = at + 1 + (negative | (at[1] == 43))
+        power: uint64_t = 0
+        at = read_digits(first, address(power))
+        if not 0 < at - first < 10:
+            return cython.NULL
+        exponent += -cast(int64_t, power) if negative else cast(int64_t, power)
+    digits: double = sign * cast(int64_t, mantissa)
+    if -22 <= exponent <= 0:
+        value[0] = digits / POWERS_OF_TEN[-exponent]
+    else:
+        value[0] = digits * pow(10, cast(double, exponent)) if mantissa else digits
+    scale[0] = exponent
+    return at
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def read_integer(at: Text, value: cython.pointer[int64_t]) -> Text:
+    """Also takes 12.0, but not 1.23457e+06, which has lost a digit."""
+    number: uint64_t = 0
+    end: Text = read_digits(at, address(number))
+    if end[0] <= 32 and end - at <= 18:
+        value[0] = number
+        return end
+    real: double = 0
+    scale: int64_t = 0
+    end = read_real(at, address(real), address(scale))
+    if not -1e15 < real < 1e15 or scale > 0 or real != cast(int64_t, real):
+        return cython.NULL
+    value[0] = cast(int64_t, real)
+    return end
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def read_word(
+    at: Text,
+    text: Text,
+    column: int64_t,
+    words: cython.pointer[int64_t],
+    n_slots: uint32_t,
+    code: cython.pointer[int32_t],
+) -> Text:
+    """Number a word through an open hash table, whose slots hold (offset + 1, length, column, code).
+
+    Slot `n_slots` counts the words. Gives NULL once the table is half full.
+    """
+    end: Text = at
+    hashed: uint32_t = cast(uint32_t, column)
+    while end[0] > 32:
+        hashed = 31 * hashed + end[0]
+        end += 1
+    hashed = hashed * cast(uint32_t, 0x9E3779B1)
+    place: uint64_t = cast(uint64_t, hashed) * n_slots >> 32
+    while True:
+        slot: cython.pointer[int64_t] = words + 4 * place
+        if slot[0] == 0:
+            if 2 * words[4 * cast(uint64_t, n_slots)] >= n_slots:
+                return cython.NULL
+            slot[0], slot[1], slot[2], slot[3] = at - text + 1, end - at, column, words[4 * cast(uint64_t, n_slots)]
+            words[4 * cast(uint64_t, n_slots)] += 1
+        if slot[1] == end - at and slot[2] == column:
+            k: int64_t = 0
+            while k < slot[1] and at[k] == text[slot[0] - 1 + k]:
+                k += 1
+            if k == slot[1]:
+                code[0] = cast(int32_t, slot[3])
+                return end
+        place = (place + 1) % n_slots
+
+
+def parse_rows(
+    data: bytes,
+    start: cython.Py_ssize_t,
+    n_rows: cython.Py_ssize_t,
+    layout: cython.const[int64_t][:, ::1],
+    ragged: cython.bint,
+    max_line: cython.Py_ssize_t,
+    words: int64_t[:, ::1],
+) -> tuple[int, int, int, int]:
+    """Fill arrays from `n_rows` lines. A row of `layout` has a column's kind, address and stride in bytes.
+
+    With `ragged`, further columns and comment lines are passed over. Gives the outcome, and the offset, row and
+    column at which it stopped.
+    """
+    text: Text = cast(Text, cast(cython.p_char, data))
+    end: Text = text + len(data)
+    at: Text = text + start
+    after: Text = at
+    n_columns: cython.Py_ssize_t = layout.shape[0]
+    n_slots: uint32_t = cast(uint32_t, words.shape[0] - 1)
+    row: cython.Py_ssize_t = 0
+    column: cython.Py_ssize_t = 0
+    kind: int64_t = 0
+    scale: int64_t = 0
+    line: Text = at
+    with cython.nogil:
+        while row < n_rows:
+            line = at
+            column = 0
+            while is_blank(at[0]):
+                at += 1
+            if at[0] == 10 or (ragged and at[0] == 35):
+                at = next_line(at, end)
+                continue
+            while column < n_columns and at[0] > 32:
+                kind = layout[column, 0]
+                target: cython.p_char = cast(cython.p_char, layout[column, 1] + row * layout[column, 2])
+                if kind == 1:
+                    after = read_real(at, cast(cython.p_double, target), address(scale))
+                elif kind == 2:
+                    after = read_integer(at, cast(cython.pointer[int64_t], target))
+                elif kind == 3:
+                    after = read_word(
+                        at, text, column, address(words[0, 0]), n_slots, cast(cython.pointer[int32_t], target)
+                    )
+                else:
+                    after = at
+                    while after[0] > 32:
+                        after += 1
+                if after == cython.NULL or (after[0] > 32 and not (ragged and after[0] == 35)):
+                    break
+                at = after + (after[0] == 32)
+                while at[0] <= 32 and is_blank(at[0]):
+                    at += 1
+                column += 1
+            if column < n_columns or not (at[0] == 10 or at == end or ragged):
+                break
+            after = at + 1 if at[0] == 10 else next_line(at, end)
+            if after - line > max_line:
+                break
+            at = after
+            row += 1
+
+    if row == n_rows:
+        outcome = DONE
+    elif next_line(at, end) - line > max_line:
+        outcome = LINE_TOO_LONG
+    elif column == n_columns:
+        outcome = TOO_MANY_COLUMNS
+    elif at[0] <= 32:
+        outcome = TOO_FEW_ROWS if at == end and column == 0 else TOO_FEW_COLUMNS
+    else:
+        outcome = (BAD_REAL, BAD_INTEGER, TOO_MANY_WORDS)[kind - 1]
+    return outcome, at - text, row, column
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def next_line(at: Text, end: Text) -> Text:
+    newline: Text = cast(Text, memchr(at, 10, end - at))
+    return end if newline == cython.NULL else newline + 1
+
+
+def skip_lines(data: bytes, n_lines: int64_t) -> tuple[int, int]:
+    """Pass up to `n_lines` line ends. Gives the offset after the last one passed, and their number."""
+    text: Text = cast(Text, cast(cython.p_char, data))
+    end: Text = text + len(data)
+    at: Text = text
+    passed: int64_t = 0
+    with cython.nogil:
+        while passed < n_lines:
+            newline: Text = cast(Text, memchr(at, 10, end - at))
+            if newline == cython.NULL:
+                break
+            at = newline + 1
+            passed += 1
+    return at - text, passed
+
+
+def ascending_order(ids: cython.const[int64_t][::1]) -> np.ndarray | None:
+    """The order that sorts ids that are each of a range once, as most dumps have them; else None."""
+    n: cython.Py_ssize_t = ids.shape[0]
+    order = np.full(n, -1, np.int64)
+    place: int64_t[::1] = order
+    lowest: int64_t = np.min(ids)
+    row: cython.Py_ssize_t
+    for row in range(n):
+        rank: int64_t = ids[row] - lowest
+        if rank >= n or place[rank] >= 0:
+            return None
+        place[rank] = row
+    return order

@@ -1,0 +1,69 @@
+"""Fitting what a topology says about the particles to what a frame says."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from caspa_cli.errors import InputError
+from caspa_cli.reading.lammps_data import with_type_properties
+from caspa_cli.reading.model import Particles
+
+
+def count_mismatch(path: str, topology: Particles, n_particles: int) -> InputError:
+    return InputError(
+        f"the topology {path} has {topology.n} particles and this frame has {n_particles}; "
+        "give the topology of the particles that were written"
+    )
+
+
+def is_whole_types(topology: Particles, own: Particles) -> bool:
+    """Whether a frame has all the topology's particles of some types, as a dump without solvent does."""
+    if own.ids is None or topology.ids is None or "type" not in own.labels or "type" not in topology.labels:
+        return False
+    types = topology.labels["type"].words()
+    kept = np.isin(types, own.labels["type"].names)
+    return np.array_equal(topology.ids[kept], own.ids) and np.array_equal(types[kept], own.labels["type"].words())
+
+
+def combine(path: str, topology: Particles, own: Particles) -> Particles:
+    """The frame's particles, with what only the topology knows. Particles that have left since are allowed."""
+    if own.ids is None or topology.ids is None:
+        if own.n != topology.n:
+            raise count_mismatch(path, topology, own.n)
+    elif not np.array_equal(own.ids, topology.ids):
+        places, present = topology.indices_of(own.ids)
+        if not present.all():
+            raise InputError(
+                f"the id {own.ids[~present][0]} is among this frame's {own.n} particles and not among the "
+                f"{topology.n} of the topology {path}; give the right topology, or none"
+            )
+        topology = _subset(topology, places)
+
+    if topology.mdanalysis is not None:  # its types are of another naming than a dump's numbers
+        return replace(topology, ids=own.ids, labels={**own.labels, **topology.labels})
+    by_type = bool(topology.type_masses) and "type" in own.labels
+    combined = replace(
+        topology,
+        ids=topology.ids if own.ids is None else own.ids,
+        labels={**topology.labels, **own.labels},
+        molecules=topology.molecules if own.molecules is None else own.molecules,
+        masses=topology.masses if own.masses is None and not by_type else own.masses,
+        bonds=topology.bonds if own.bonds is None else own.bonds,
+    )
+    return with_type_properties(combined)
+
+
+def _subset(particles: Particles, places: np.ndarray) -> Particles:
+    names = [name for name in ("ids", "molecules", "masses", "charges") if getattr(particles, name) is not None]
+    bonds = particles.bonds
+    if bonds is not None:
+        new_place = np.full(particles.n, -1)
+        new_place[places] = np.arange(len(places))
+        bonds = new_place[bonds][(new_place[bonds] >= 0).all(axis=1)]
+    return replace(
+        particles,
+        n=len(places),
+        labels={kind: labels.take(places) for kind, labels in particles.labels.items()},
+        bonds=bonds,
+        **{name: getattr(particles, name)[places] for name in names},
+    )

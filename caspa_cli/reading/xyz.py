@@ -1,0 +1,102 @@
+"""XYZ, plain or extended."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+
+from caspa_cli.engine.cell import Periodic
+from caspa_cli.reading.counted import CountedFrames
+from caspa_cli.reading.model import Particles, Snapshot, lammps_molecules
+from caspa_cli.reading.rows import parse_rows
+from caspa_cli.reading.text import LineError
+
+_KEY_VALUE = re.compile(r"""(\w+)\s*[=:]\s*("[^"]*"|'[^']*'|\{[^}]*\}|\[\[.*?\]\]|\[[^\]]*\]|[^\s,]+)""")
+_OUR_NAMES = {"species": "element", "masses": "mass", "molecule": "mol", "mol_id": "mol", "Z": "number"}
+_DESCRIPTIONS: dict[str, type] = {"id": int, "mol": int, "mass": float, "type": str, "element": str, "number": str}
+
+
+class Xyz(CountedFrames):
+    length_unit = "A"
+
+    def __init__(self, path: str) -> None:
+        super().__init__(path)
+        if self.n_frames:
+            with self.frame_text(0) as data:
+                self.columns = tuple(_column_names(self._header(data)[1]))
+
+    def _header(self, data: bytes) -> tuple[int, dict[str, str], int]:
+        if (opening := self.opening(data)) is None:
+            raise LineError("the file has changed since it was opened; run again")
+        count, comment, body = opening
+        pairs = _KEY_VALUE.findall(comment.decode(errors="replace"))
+        return count, {key.lower(): value for key, value in pairs}, body
+
+    def read(self, frame: int, columns: Collection[str] = ()) -> Snapshot:
+        with self.frame_text(frame) as data:
+            count, keys, body = self._header(data)
+            try:
+                names = _column_names(keys)
+                vectors = _numbers(keys["lattice"]).reshape(3, 3) if "lattice" in keys else None
+                origin = _numbers(keys["origin"]).reshape(3) if "origin" in keys and vectors is not None else None
+                periodic = _flags(keys["pbc"]) if "pbc" in keys else None
+                if not set(columns) <= set(names):
+                    raise ValueError
+            except (ValueError, KeyError):
+                raise LineError("Lattice, Origin, pbc or Properties is malformed here; mend it", body - 1) from None
+            kinds = {**dict.fromkeys(columns, float), **_DESCRIPTIONS}
+            rows = parse_rows(data, body, count, names, axes="xyz", kinds=kinds, ragged="properties" not in keys)
+        rows.sort_by_id()
+        numbers = rows.numbers
+        molecules = numbers.get("mol")
+        # Unlike LAMMPS, these files often count molecules from 0.
+        molecules = lammps_molecules(None if molecules is None else molecules + 1)
+        particles = Particles(count, numbers.get("id"), rows.labels, molecules, numbers.get("mass"))
+        step, time = _number(keys.get("timestep") or keys.get("step")), _number(keys.get("time"))
+        return Snapshot(
+            rows.positions,
+            vectors,
+            origin,
+            periodic,
+            None if step is None else int(step),
+            time,
+            self.unchanged(particles),
+            {name: numbers[name] for name in columns},
+        )
+
+
+def _column_names(keys: dict[str, str]) -> list[str]:
+    fields = keys.get("properties", "species:S:1:pos:R:3").strip("\"'").split(":")
+    names: list[str] = []
+    for name, width in zip(fields[::3], fields[2::3], strict=False):
+        if not width.isdecimal() or int(width) > 10_000:
+            break
+        if name.lower() in ("pos", "positions") and width == "3":
+            names += "xyz"
+        else:
+            names += [_OUR_NAMES.get(name, name)] if width == "1" else [f"{name}[{k + 1}]" for k in range(int(width))]
+    if not {"x", "y", "z"} <= set(names):
+        raise LineError("Properties must list pos:R:3 among its columns; mend the frame's second line")
+    return names
+
+
+def _words(value: str) -> list[str]:
+    return re.findall(r"""[^\s,"'{}\[\]]+""", value)
+
+
+def _numbers(value: str) -> np.ndarray:
+    return np.array([float(word) for word in _words(value)])
+
+
+def _flags(value: str) -> Periodic:
+    a, b, c = ({"t": True, "1": True, "f": False, "0": False}[word[0].lower()] for word in _words(value))
+    return a, b, c
+
+
+def _number(value: str | None) -> float | None:
+    """The comment line is free text, so what is not a number there is no fault."""
+    try:
+        number = float((value or "").strip('"'))
+    except ValueError:
+        return None
+    return number if np.isfinite(number) else None
