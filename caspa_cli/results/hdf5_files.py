@@ -1,0 +1,89 @@
+"""A result as HDF5: a group a table, a compressed dataset a column, and the provenance as root attributes."""
+
+import json
+import zlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from caspa_cli.errors import InputError
+
+CHUNK_ROWS = 16_384
+
+
+def write(path: Path, spools: Mapping[str, tuple[Path, np.dtype]], provenance: Mapping[str, Any]) -> None:
+    """Turn files of packed rows into one HDF5 file."""
+    with h5py.File(path, "w", locking=False) as file:
+        for key, value in provenance.items():
+            file.attrs[key] = value if isinstance(value, str | int) else json.dumps(value)
+        for name, (spool, dtype) in spools.items():
+            _write_table(file.create_group(name, track_order=True), spool, dtype)
+
+
+def _write_table(group: h5py.Group, spool: Path, dtype: np.dtype) -> None:
+    n_rows = spool.stat().st_size // dtype.itemsize
+    chunk_rows = max(1, min(CHUNK_ROWS, n_rows))
+    options = {"chunks": (chunk_rows,), "maxshape": (None,), "shuffle": True, "compression": "gzip"}
+    datasets = {}
+    for name in dtype.names or ():
+        kind = f"S{dtype[name].itemsize // 4}" if dtype[name].kind == "U" else dtype[name]
+        datasets[name] = group.create_dataset(name, (n_rows,), kind, **options), np.zeros(chunk_rows, kind)
+    with spool.open("rb") as file:
+        for start in range(0, n_rows, chunk_rows):
+            rows = np.fromfile(file, dtype, chunk_rows)
+            for name, (dataset, chunk) in datasets.items():
+                chunk[: len(rows)] = rows[name]
+                chunk[len(rows) :] = chunk[len(rows) - 1]
+                dataset.id.write_direct_chunk((start,), _shuffled_and_deflated(chunk))
+
+
+def _shuffled_and_deflated(values: np.ndarray) -> bytes:
+    """What HDF5's shuffle and gzip filters would store, several times as fast.
+
+    Most planes of bytes are either runs or noise. Runs need no search, and noise is stored as it is.
+    """
+    planes = np.ascontiguousarray(values.view(np.uint8).reshape(len(values), -1).T)
+    sample = planes[:, :512]
+    noisy = ((sample[:, 1:] == sample[:, :-1]).sum(axis=1) < sample.shape[1] // 8).tolist()
+    pieces = [b"\x78\x01"]
+    for plane, noise in zip(planes, noisy, strict=True):
+        deflater = zlib.compressobj(0 if noise else 1, wbits=-15, strategy=zlib.Z_RLE)
+        pieces += [deflater.compress(plane.data), deflater.flush(zlib.Z_FULL_FLUSH)]
+    return b"".join([*pieces, b"\x03\x00", zlib.adler32(planes.data).to_bytes(4, "big")])
+
+
+class Hdf5Reader:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        with self._open() as file:
+            self.provenance = {key: _attribute(value) for key, value in file.attrs.items()}
+
+    def _open(self) -> h5py.File:
+        try:
+            return h5py.File(self._path, "r", locking=False)
+        except OSError as error:
+            raise InputError(f"the HDF5 file is damaged ({error}); copy it again") from None
+
+    def dtype(self, table: str) -> np.dtype:
+        with self._open() as file:
+            kinds = {name: file[table][name].dtype for name in self.provenance["tables"][table]["columns"]}
+        return np.dtype([(name, f"U{kind.itemsize}" if kind.kind == "S" else kind) for name, kind in kinds.items()])
+
+    def chunks(self, table: str, dtype: np.dtype, n_rows: int) -> Iterator[np.ndarray]:
+        with self._open() as file:
+            datasets = {name: file[table][name] for name in dtype.names or ()}
+            total = min(map(len, datasets.values()))
+            for start in range(0, total, n_rows):
+                chunk = np.empty(min(n_rows, total - start), dtype)
+                for name, dataset in datasets.items():
+                    chunk[name] = dataset[start : start + len(chunk)]
+                yield chunk
+
+
+def _attribute(value: Any) -> Any:
+    if isinstance(value, str):
+        return json.loads(value) if value.startswith(("{", "[")) or value == "null" else value
+    return value.item() if isinstance(value, np.generic) else value

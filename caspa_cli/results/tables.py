@@ -1,0 +1,155 @@
+"""Every column of every table: its name, its type and, for the two main tables, how it is computed.
+
+A table is a numpy structured array. A new column is one more line here; storage, merging and the Python
+interface all follow from the array's dtype.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+FORMAT_VERSION = 1
+DIMENSIONS = ("finite", "cylinder", "sheet", "network")
+
+
+@dataclass
+class Found:
+    """What one frame contributes."""
+
+    frame: int
+    time: float
+    n_particles: int
+    rows: dict[str, np.ndarray]  # an entry a cluster, under the names that `Clusters` uses
+
+
+class Batch:
+    """Frames laid end to end, so that the cost of each numpy call is shared among them."""
+
+    def __init__(self, frames: Sequence[Found]) -> None:
+        self._frames = frames
+        self.frame, self.time, self.n_particles = (
+            np.array([getattr(found, name) for found in frames]) for name in ("frame", "time", "n_particles")
+        )
+        self.n_rows = np.array([len(found.rows["size"]) for found in frames])
+        self.owner = np.repeat(np.arange(len(frames)), self.n_rows)
+        self._joined: dict[str, np.ndarray] = {}
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self._joined:
+            self._joined[name] = np.concatenate([found.rows[name] for found in self._frames])
+        return self._joined[name]
+
+    @cached_property
+    def squares(self) -> np.ndarray:
+        """The eigenvalues, as three rows; nan for a percolating cluster."""
+        return np.where(self["dimension"] == 0, self["lambdas"].T ** 2, np.nan)
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.owner, values, len(self.frame))
+
+    def most(self, values: np.ndarray) -> np.ndarray:
+        largest = np.zeros(len(self.frame), values.dtype)
+        np.maximum.at(largest, self.owner, values)
+        return largest
+
+
+class Column(NamedTuple):
+    name: str
+    dtype: str
+    compute: Callable[[Batch], Any]
+
+
+def _entry(name: str, dtype: str, array: str, *index: int) -> Column:
+    return Column(name, dtype, lambda b: b[array].T[index[::-1]])
+
+
+def _count_of(dimension: int) -> Column:
+    return Column(f"n{dimension}", "i8", lambda b: b.total(b["dimension"] == dimension))
+
+
+def _fraction_of(dimension: int) -> Column:
+    return Column(f"f{dimension}", "f4", lambda b: b.total(b["size"] * (b["dimension"] == dimension)) / b.n_particles)
+
+
+CLUSTER_COLUMNS = [
+    Column("frame", "i8", lambda b: b.frame[b.owner]),
+    Column("time", "f8", lambda b: b.time[b.owner]),
+    Column("cluster", "i4", lambda b: np.arange(len(b.owner)) - (b.n_rows.cumsum() - b.n_rows)[b.owner]),
+    _entry("size", "i8", "size"),
+    Column("fraction", "f4", lambda b: b["size"] / b.n_particles[b.owner]),
+    _entry("n_molecules", "i8", "n_molecules"),
+    _entry("dimension", "i4", "dimension"),
+    *(_entry(f"lambda{k + 1}", "f4", "lambdas", k) for k in range(3)),
+    *(_entry(f"axis{k + 1}_{'xyz'[m]}", "f4", "axes", k, m) for k in range(3) for m in range(3)),
+    *(_entry(f"center_{'xyz'[m]}", "f4", "center", m) for m in range(3)),
+    Column("rg", "f4", lambda b: np.sqrt(np.einsum("ij,ij->i", b["lambdas"], b["lambdas"]))),
+    Column("asphericity", "f4", lambda b: b.squares[2] - (b.squares[0] + b.squares[1]) / 2),
+    Column("acylindricity", "f4", lambda b: b.squares[1] - b.squares[0]),
+    Column("anisotropy", "f4", lambda b: np.clip(1.5 * sum(b.squares**2) / sum(b.squares) ** 2 - 0.5, 0, 1)),
+    *(_entry(f"winding{k + 1}_{'abc'[m]}", "i4", "winding", k, m) for k in range(3) for m in range(3)),
+    _entry("period", "f4", "period"),
+    _entry("copies", "i8", "copies"),
+]
+TRACK_COLUMN = _entry("track", "i8", "track")
+
+FRAME_COLUMNS = [
+    Column("frame", "i8", lambda b: b.frame),
+    Column("time", "f8", lambda b: b.time),
+    Column("n_particles", "i8", lambda b: b.n_particles),
+    Column("n_clusters", "i8", lambda b: b.n_rows),
+    *map(_count_of, range(4)),
+    *map(_fraction_of, range(4)),
+    Column("f_small", "f4", lambda b: (b.n_particles - b.total(b["size"])) / b.n_particles),
+    Column("largest_size", "i8", lambda b: b.most(b["size"])),
+    Column("largest_fraction", "f4", lambda b: b.most(b["size"]) / np.maximum(b.n_particles, 1)),
+    Column("max_dimension", "i4", lambda b: b.most(b["dimension"])),
+    Column("mean_size", "f4", lambda b: b.total(b["size"]) / b.n_rows),
+    Column("weight_mean_size", "f4", lambda b: b.total(b["size"].astype(float) ** 2) / b.total(b["size"])),
+]
+
+
+def dtype_of(columns: Sequence[Column]) -> np.dtype:
+    return np.dtype([(column.name, column.dtype) for column in columns])
+
+
+SWEEP = np.dtype([("cutoff", "f8"), *dtype_of(FRAME_COLUMNS).descr])
+LABELS = np.dtype([("frame", "i8"), ("id", "i8"), ("cluster", "i4")])
+THRESHOLDS = np.dtype([("frame", "i8"), ("time", "f8"), ("r1", "f8"), ("r2", "f8"), ("r3", "f8")])
+RDF = np.dtype([("r", "f8"), ("g", "f8")])
+EVENTS = np.dtype(
+    [
+        ("frame", "i8"),
+        ("time", "f8"),
+        ("event", "U9"),
+        ("track", "i8"),
+        ("other", "i8"),
+        ("size", "i8"),
+        ("dimension_before", "i4"),
+        ("dimension_after", "i4"),
+    ]
+)
+
+# For reading CSV, which holds no types: every column that each table can have.
+STORED = {
+    "clusters": dtype_of([*CLUSTER_COLUMNS, TRACK_COLUMN]),
+    "frames": SWEEP,
+    "events": EVENTS,
+    "labels": LABELS,
+    "thresholds": THRESHOLDS,
+    "rdf": RDF,
+}
+
+
+def build_table(columns: Sequence[Column], batch: Batch, dtype: np.dtype | None = None) -> np.ndarray:
+    """Fields of `dtype` beyond the columns are left for the caller to fill."""
+    with np.errstate(all="ignore"):  # a mean over nothing is nan
+        values = [column.compute(batch) for column in columns]
+        table = np.empty(len(values[0]), dtype or dtype_of(columns))
+        for start in range(0, len(table), 4096):  # a stretch of rows stays in cache while its columns are filled
+            rows = table[start : start + 4096]
+            for column, computed in zip(columns, values, strict=True):
+                rows[column.name] = computed[start : start + 4096]
+    return table

@@ -1,0 +1,221 @@
+"""Where rows go: standard output, or a work folder beside the result that becomes the result when it is whole.
+
+In the work folder each table is one file that only grows: CSV text, or packed rows that become HDF5 at the end. A
+checkpoint is then just their lengths, and no moment of a kill can spoil it.
+"""
+
+import json
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from types import TracebackType
+from typing import Any, BinaryIO, Self
+
+import numpy as np
+
+from caspa_cli.errors import InputError, log
+from caspa_cli.results import csv_files
+from caspa_cli.results.safe_files import check_output, lock, standard_output, sync, writing_to
+from caspa_cli.results.tables import STORED
+
+HDF5_ENDINGS = (".h5", ".hdf5")
+
+
+class StreamWriter:
+    """One table as CSV on standard output."""
+
+    def __init__(self, table: str | None) -> None:
+        self._table = table
+        self._header = b""
+
+    def begin(self, dtypes: Mapping[str, np.dtype]) -> None:
+        self._table = self._table or next(iter(dtypes))
+        self._header = csv_files.header(dtypes[self._table])
+
+    def append(self, table: str, rows: np.ndarray) -> None:
+        if table == self._table:
+            self._write(csv_files.encode(rows))
+
+    def publish(self, provenance: dict[str, Any]) -> None:
+        self._write([])
+
+    def _write(self, pieces: Iterable[memoryview]) -> None:
+        with standard_output() as stream:
+            stream.write(self._header)  # held back, so that a run that fails at once prints nothing
+            stream.writelines(pieces)
+        self._header = b""
+
+
+class FileWriter:
+    def __init__(self, path: Path, inputs: Iterable[str] = ()) -> None:
+        self.path = path
+        self._is_hdf5 = path.suffix.lower() in HDF5_ENDINGS
+        self._inputs = list(inputs)
+        self._folder = path.with_name(path.name + ".partial")
+        self._checkpoint = self._folder / "checkpoint.json"
+        self._files: dict[str, BinaryIO] = {}
+        self._dtypes: Mapping[str, np.dtype] = {}
+        self._rows: dict[str, int] = {}
+        self._mark: dict[str, Any] | None = None
+
+    def __enter__(self) -> Self:
+        check_output(self.path, self._inputs)
+        with writing_to(self.path):
+            held = lock(self._folder / "lock")
+        if held is None:
+            raise InputError(f"{self.path}: another run is writing it; wait for that one, or choose another name")
+        self._lock = held
+        try:
+            self._finish_renames()
+        except BaseException:
+            os.close(held)
+            raise
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
+        if error is not None and not isinstance(error, InputError):
+            with suppress(Exception):  # on a full disk, the last checkpoint stands
+                self.save()
+        for file in self._files.values():
+            with suppress(OSError):
+                file.close()
+        finished = not self._checkpoint.exists()
+        if finished:
+            self._clear()
+        elif self._files:
+            log.warning("%s keeps the work done so far; go on from it with --resume", self._folder)
+        with suppress(OSError):
+            (self._folder / "lock").unlink()  # while it is held, or a newcomer could lock a file that then vanishes
+        os.close(self._lock)
+        with suppress(OSError):
+            self._folder.rmdir()
+
+    def _clear(self) -> None:
+        for name in (
+            "checkpoint.json",
+            "checkpoint.new",
+            "result.h5",
+            "meta.json",
+            *(f"{name}.rows" for name in STORED),
+        ):
+            with suppress(OSError):
+                (self._folder / name).unlink()
+
+    def _spool(self, table: str) -> Path:
+        return self._folder / f"{table}.rows"
+
+    def saved(self) -> dict[str, Any] | None:
+        """The last checkpoint, if there is one."""
+        try:
+            return json.loads(self._checkpoint.read_text())
+        except FileNotFoundError:
+            return None
+        except ValueError:
+            log.warning("%s is damaged and is not used", self._checkpoint)
+            return None
+
+    def begin(self, dtypes: Mapping[str, np.dtype], saved: Mapping[str, Any] | None = None) -> None:
+        """Start afresh, or from a checkpoint."""
+        self._dtypes = dtypes
+        for target in self._targets().values():
+            check_output(target, self._inputs)
+        with writing_to(self.path):
+            if saved is None:
+                self._clear()
+            for name, dtype in dtypes.items():
+                length, self._rows[name] = saved["lengths"][name] if saved else (0, 0)
+                self._spool(name).touch()
+                if self._spool(name).stat().st_size < length:
+                    raise InputError(f"{self._spool(name)} is shorter than its checkpoint; run without --resume")
+                os.truncate(self._spool(name), length)
+                self._files[name] = self._spool(name).open("ab")
+                if saved is None and not self._is_hdf5:
+                    self._files[name].write(csv_files.header(dtype))
+
+    def append(self, table: str, rows: np.ndarray) -> None:
+        with writing_to(self.path):
+            self._files[table].writelines([rows.view(np.uint8).data] if self._is_hdf5 else csv_files.encode(rows))
+        self._rows[table] += len(rows)
+
+    def mark(self, state: Mapping[str, Any]) -> None:
+        """Note a point between frames, in one assignment, since a signal may come at any moment."""
+        lengths = {name: (file.tell(), self._rows[name]) for name, file in self._files.items()}
+        self._mark = {**state, "lengths": lengths}
+
+    def save(self) -> None:
+        """Make the last mark the checkpoint."""
+        if self._mark is not None:
+            self._sync()
+            self._record(self._mark)
+
+    def _sync(self) -> None:
+        with writing_to(self.path):
+            for file in self._files.values():
+                file.flush()
+                os.fsync(file.fileno())
+
+    def _record(self, checkpoint: Mapping[str, Any]) -> None:
+        with writing_to(self.path):
+            new = self._checkpoint.with_suffix(".new")
+            new.write_text(json.dumps(checkpoint, default=np.ndarray.tolist))
+            sync(new)
+            os.replace(new, self._checkpoint)
+
+    def _targets(self) -> dict[str, Path]:
+        """Where each file of the work folder goes, the result's own name last."""
+        if self._is_hdf5:
+            return {"result.h5": self.path}
+        tables = reversed(csv_files.table_paths(self.path, list(self._dtypes)).items())
+        return {"meta.json": csv_files.provenance_path(self.path)} | {f"{name}.rows": path for name, path in tables}
+
+    def publish(self, provenance: dict[str, Any]) -> None:
+        tables = {name: {"rows": self._rows[name], "columns": dtype.names} for name, dtype in self._dtypes.items()}
+        provenance = {**provenance, "tables": tables}
+        with writing_to(self.path):
+            for file in self._files.values():
+                file.flush()
+            if self._is_hdf5:
+                from caspa_cli.results import hdf5_files
+
+                spools = {name: (self._spool(name), dtype) for name, dtype in self._dtypes.items()}
+                hdf5_files.write(self._folder / "result.h5", spools, provenance)
+            else:
+                (self._folder / "meta.json").write_text(json.dumps(provenance, indent=1) + "\n")
+            for name in self._targets():
+                sync(self._folder / name)
+            for file in self._files.values():
+                file.close()
+        renames = {name: target.name for name, target in self._targets().items()}
+        # Several files cannot be renamed as one. With this record, the next run finishes what a kill interrupts.
+        self._record({"renames": renames, "stale": self._stale_tables()})
+        self._mark = None
+        try:
+            self._finish_renames()
+        except (KeyboardInterrupt, SystemExit):
+            self._finish_renames()
+            raise
+
+    def _stale_tables(self) -> list[str]:
+        """Files of the result being replaced that the new one has no table for."""
+        if self._is_hdf5 or not self.path.exists():
+            return []
+        try:
+            earlier = list(csv_files.CsvReader(self.path).provenance["tables"])
+        except (InputError, KeyError, TypeError):
+            return []
+        paths = csv_files.table_paths(self.path, [name for name in earlier if name in STORED]).values()
+        return [path.name for path in paths if path not in self._targets().values()]
+
+    def _finish_renames(self) -> None:
+        record = self.saved() or {}
+        if "renames" not in record:
+            return
+        with writing_to(self.path):
+            for name in record["stale"]:
+                self.path.with_name(name).unlink(missing_ok=True)
+            for name, target in record["renames"].items():
+                with suppress(FileNotFoundError):
+                    os.utime(self._folder / name)
+                    os.replace(self._folder / name, self.path.with_name(target))
+            self._checkpoint.unlink()

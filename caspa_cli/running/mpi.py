@@ -1,0 +1,99 @@
+"""Workers as MPI ranks. Rank 0 opens the files, hands out blocks and writes; every other rank computes."""
+
+import pickle
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from caspa_cli.errors import InputError
+from caspa_cli.running.blocks import Outcome, Task, work
+from caspa_cli.running.pool import leave_signals_to_the_writer
+from caspa_cli.running.resources import launched_ranks
+
+
+def _receive(world: Any) -> Any:
+    """A blocking receive would spin on a core and hold off signals."""
+    pause = 1e-5
+    while not (message := world.improbe()):
+        time.sleep(pause)
+        pause = min(2 * pause, 1e-3)
+    return message.recv()
+
+
+class Ranks:
+    def __init__(self, world: Any) -> None:
+        self._world = world
+        self.size = world.size - 1
+        self._sending: list[Any] = []
+
+    def _post(self, worker: int, message: Any) -> None:
+        self._sending = [request for request in self._sending if not request.Test()]
+        self._sending.append(self._world.isend(message, worker + 1))
+
+    def start(self, task: Task[Any]) -> None:
+        pickled_task = pickle.dumps(task)
+        for worker in range(self.size):
+            self._world.send(pickled_task, worker + 1)
+
+    def send(self, worker: int, block: range) -> None:
+        self._post(worker, block)
+
+    def receive(self) -> tuple[int, Outcome]:
+        return _receive(self._world)
+
+    def stop(self) -> None:
+        """Take what is still on its way, or its senders would wait for ever."""
+        for worker in range(self.size):
+            self._post(worker, None)
+        n_stopped = 0
+        while n_stopped < self.size:
+            n_stopped += _receive(self._world) is None
+        for request in self._sending:
+            request.Wait()
+
+
+def _serve(world: Any) -> None:
+    leave_signals_to_the_writer()
+    load = cache(pickle.loads)
+    pickled_task = b""
+
+    def task(block: range) -> Any:
+        return load(pickled_task)(block)
+
+    while (message := _receive(world)) is not None:
+        if isinstance(message, bytes):
+            pickled_task = message
+        else:
+            world.send((world.rank - 1, work(task, message, f"rank {world.rank}")), 0)
+    world.send(None, 0)
+
+
+@contextmanager
+def mpi_workers() -> Iterator[Ranks | int]:
+    """On rank 0, the workers. The other ranks serve until it is done, and then exit."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        cause = str(error).splitlines()[0]
+        raise InputError(f"--mpi needs mpi4py and an MPI library ({cause}); install caspa-cli[mpi]") from None
+    world = MPI.COMM_WORLD
+    if world.size == 1:
+        if launched_ranks() > 1:
+            raise InputError("the ranks cannot see each other; use the launcher of the MPI that mpi4py loads")
+        yield 1
+    elif world.rank:
+        try:
+            _serve(world)
+        except BaseException as error:
+            print(f"caspa: error: rank {world.rank} failed: {error!r}", file=sys.stderr, flush=True)
+            world.Abort(1)
+        raise SystemExit(0)
+    else:
+        ranks = Ranks(world)
+        try:
+            yield ranks
+        finally:
+            ranks.stop()

@@ -1,0 +1,78 @@
+"""Workers on this machine. Unlike the standard library's pools, neither side outlives or waits for a dead other."""
+
+import multiprocessing
+import pickle
+import signal
+import sys
+from multiprocessing.connection import wait
+from typing import Any, Self
+
+from caspa_cli.errors import RunError
+from caspa_cli.running.blocks import Outcome, Task, work
+
+STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+def leave_signals_to_the_writer() -> None:
+    """A scheduler signals every process. Only the writer should act on it, by saving its checkpoint."""
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+
+
+def _serve(pickled_task: bytes, pipe: Any, inherited: list[Any]) -> None:
+    leave_signals_to_the_writer()
+    for other in inherited:
+        other.close()  # or the writer's death would never close them
+    task = pickle.loads(pickled_task)
+    try:
+        while True:
+            pipe.send(work(task, pipe.recv(), "a worker"))
+    except (EOFError, OSError):
+        return
+
+
+class ProcessPool:
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._pipes: list[Any] = []
+        self._processes: list[Any] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for process in self._processes:
+            process.kill()
+        for process, pipe in zip(self._processes, self._pipes, strict=False):
+            process.join()
+            pipe.close()
+
+    def start(self, task: Task[Any]) -> None:
+        forks = sys.platform == "linux"
+        context: Any = multiprocessing.get_context("fork" if forks else "spawn")
+        pickled_task = pickle.dumps(task)  # even for a fork: pickling is what drops the open files
+        for _ in range(self.size):
+            ours, theirs = context.Pipe()
+            self._pipes.append(ours)
+            process = context.Process(target=_serve, args=(pickled_task, theirs, self._pipes if forks else []))
+            process.start()
+            self._processes.append(process)
+            theirs.close()
+
+    def send(self, worker: int, block: range) -> None:
+        try:
+            self._pipes[worker].send(block)
+        except OSError:
+            raise self._death(worker) from None
+
+    def receive(self) -> tuple[int, Outcome]:
+        worker = self._pipes.index(wait(self._pipes)[0])
+        try:
+            return worker, self._pipes[worker].recv()
+        except (EOFError, OSError):
+            raise self._death(worker) from None
+
+    def _death(self, worker: int) -> RunError:
+        self._processes[worker].join(1)
+        status = self._processes[worker].exitcode
+        return RunError(f"a worker died (status {status}); if memory ran out, use fewer --jobs")

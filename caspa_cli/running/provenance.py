@@ -1,0 +1,99 @@
+"""What a result records about its making, and whether two such records belong together."""
+
+from dataclasses import asdict
+from typing import Any
+
+from caspa_cli import __version__
+from caspa_cli.engine.cell import periodic_letters
+from caspa_cli.errors import InputError, located
+from caspa_cli.reading.frames import FrameReader
+from caspa_cli.reading.model import Source
+from caspa_cli.results.tables import FORMAT_VERSION
+
+_CHECKSUM_BUDGET = 1 << 23  # bytes read, over all the files of one role
+
+
+def _inputs(reader: FrameReader) -> dict[str, list[Source]]:
+    trajectory, index = reader.trajectory, reader.selector.selection.index
+    return {
+        "topology": [Source(trajectory.topology_path)] if trajectory.topology_path else [],
+        "trajectory": list(trajectory.pieces),
+        "bonds": [Source(path) for path in trajectory.bond_paths],
+        "index": [Source(index)] if index else [],
+    }
+
+
+def _digest(source: Source, extent: int, budget: int) -> int:
+    with located(source.path):
+        checksum = source.digest(extent, budget)
+    source.close()
+    return checksum
+
+
+def describe_run(kind: str, reader: FrameReader, settings: dict[str, Any]) -> dict[str, Any]:
+    """All but the frames covered, which are known at the end. Only JSON's own types, so that it compares as read."""
+    trajectory, selection = reader.trajectory, reader.selector.selection
+    options = trajectory.options
+    inputs = []
+    for role, sources in _inputs(reader).items():
+        for source in sources:
+            extent, budget = source.extent(), _CHECKSUM_BUDGET // len(sources)
+            fingerprint = {"extent": extent, "budget": budget, "checksum": _digest(source, extent, budget)}
+            inputs.append({"path": source.path, "role": role, **fingerprint})
+    return {
+        "format_version": FORMAT_VERSION,
+        "program": "caspa",
+        "version": __version__,
+        "kind": kind,
+        "inputs": inputs,
+        "selection": {"types": sorted(selection.types), "select": selection.expression, "group": selection.group},
+        "settings": {
+            **settings,
+            **asdict(options),
+            "format": trajectory.formats[0],
+            "topology_format": trajectory.topology_format,
+            "length_unit": trajectory.length_unit,
+            "periodic": options.periodic and periodic_letters(options.periodic),
+            "box": options.box and list(options.box),
+        },
+        "units": {"length": trajectory.length_unit, "time": trajectory.time_unit},
+    }
+
+
+def frames_record(frames: range) -> dict[str, int]:
+    stop = frames.start + len(frames) * frames.step
+    return {"start": frames.start, "stop": stop, "step": frames.step, "count": len(frames)}
+
+
+def frames_covered(provenance: dict[str, Any]) -> range:
+    return range(*(provenance["frames"][name] for name in ("start", "stop", "step")))
+
+
+def check_same_settings(one: dict[str, Any], other: dict[str, Any]) -> None:
+    """Name the first setting in which `other` differs from `one`."""
+    before, after = ({"command": each["kind"], **each["selection"], **each["settings"]} for each in (one, other))
+    for name in before | after:
+        if (before.get(name) or None) != (after.get(name) or None):
+            raise InputError(f"{name} differs ({before.get(name)} and {after.get(name)})")
+
+
+def check_same_inputs(one: dict[str, Any], other: dict[str, Any]) -> None:
+    """By content and not by name, since jobs often work on their own copies."""
+    if len(one["inputs"]) != len(other["inputs"]):
+        raise InputError(f"the inputs differ ({len(one['inputs'])} and {len(other['inputs'])} files)")
+    for first, second in zip(one["inputs"], other["inputs"], strict=True):
+        if {**first, "path": ""} != {**second, "path": ""}:
+            raise InputError(f"the inputs differ ({first['path']} and {second['path']} had different contents)")
+
+
+def check_inputs_only_grew(earlier: dict[str, Any], reader: FrameReader) -> None:
+    for role, sources in _inputs(reader).items():
+        records = [record for record in earlier["inputs"] if record["role"] == role]
+        grows = role in ("trajectory", "bonds")
+        if len(sources) < len(records) or (len(sources) > len(records) and not (grows and records)):
+            raise InputError(f"the inputs differ (there were {len(records)} {role} files, and now {len(sources)})")
+        for record, source in zip(records, sources, strict=False):
+            extent = record["extent"]
+            fits = source.extent() >= extent if grows and record is records[-1] else source.extent() == extent
+            if not fits or _digest(source, extent, record["budget"]) != record["checksum"]:
+                raise InputError(f"the input {source.path} has changed")

@@ -1,0 +1,40 @@
+"""What the scheduler and the machine have given this process."""
+
+import os
+import sys
+
+_GRANTED_CPUS = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NCPUS", "PBS_NUM_PPN", "LSB_DJOB_NUMPROC", "NSLOTS")
+_RANK_COUNTS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+_MOST_ON_A_SHARED_MACHINE = 4
+
+
+def _first_number(names: tuple[str, ...]) -> int | None:
+    return next((int(os.environ[name]) for name in names if os.environ.get(name, "").isdecimal()), None)
+
+
+def launched_ranks() -> int:
+    """How many copies of this command mpiexec or srun started."""
+    return _first_number(_RANK_COUNTS) or 1
+
+
+def default_jobs() -> int:
+    if "--jobserver" in os.environ.get("MAKEFLAGS", ""):  # make -j is already filling the CPUs
+        return 1
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    granted = _first_number(_GRANTED_CPUS) or _MOST_ON_A_SHARED_MACHINE
+    if launched_ranks() > 1 and "SLURM_CPUS_PER_TASK" not in os.environ:
+        granted = 1
+    return max(1, min(usable, granted, _copies_that_fit()))
+
+
+def _copies_that_fit() -> int:
+    """How many processes as large as this one has been fit into most of the job's memory."""
+    if sys.platform != "linux":
+        return sys.maxsize
+    import resource
+
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    per_cpu = (_first_number(("SLURM_MEM_PER_CPU",)) or 0) * (_first_number(_GRANTED_CPUS) or 1)
+    if megabytes := _first_number(("SLURM_MEM_PER_NODE",)) or per_cpu:
+        memory = megabytes << 20
+    return int(0.7 * memory / (1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)) - 1
