@@ -81,7 +81,9 @@ class Grid:
         longest: double = max(self.extent[0], self.extent[1], self.extent[2])
         if self.reach and longest > MAX_EXTENT_IN_CUTOFFS * self.reach:
             raise InputError(f"the system is {longest:g} across, which is over {MAX_EXTENT_IN_CUTOFFS:g} cutoffs")
-        self.slack = 1e-14 * (longest + self.reach + max(fabs(self.origin[0]), fabs(self.origin[1]), fabs(self.origin[2])))
+        self.slack = 1e-14 * (
+            longest + self.reach + max(fabs(self.origin[0]), fabs(self.origin[1]), fabs(self.origin[2]))
+        )
         self.rounding = 3e-7 * (longest + 2 * self.reach) + self.slack
         for k in range(3):
             self.n_cells[k] = max(1, cast(int64_t, self.extent[k] / (self.reach + self.slack))) if self.reach else 1

@@ -142,7 +142,9 @@ def _frame_along(vectors: np.ndarray) -> np.ndarray:
         across -= (frame @ across) @ frame  # again, since one pass loses digits in a skewed cell
         height = math.hypot(*across)
         if height <= _FLAT * math.hypot(*vector):
-            raise InputError("the cell is flat along a periodic direction; give a cell with volume, or fewer directions")
+            raise InputError(
+                "the cell is flat along a periodic direction; give a cell with volume, or fewer directions"
+            )
         frame[k] = across / height
     return frame
 

@@ -93,7 +93,10 @@ def test_symmetries(seed):
         np.testing.assert_allclose(other.lambdas, found.lambdas, atol=1e-6)
         np.testing.assert_allclose(other.period, found.period)
 
-    for moved in (positions + random.normal(size=3) * 50, positions + random.integers(-999, 999, positions.shape) @ cell):
+    for moved in (
+        positions + random.normal(size=3) * 50,
+        positions + random.integers(-999, 999, positions.shape) @ cell,
+    ):
         other = find_clusters(moved, cell, 1.0)
         assert_alike(other)
         np.testing.assert_array_equal(other.winding, found.winding)
@@ -135,7 +138,9 @@ def test_a_repeated_cluster_follows_the_formula():
         tensor, q, n = np.cov(piece.T, bias=True), repeats.T @ repeats, 5
         tiled = (piece + (np.indices([n] * dimension).reshape(dimension, -1).T @ repeats)[:, None]).reshape(-1, 3)
         measured = find_clusters(tiled, None, 100.0, periodic="none")
-        np.testing.assert_allclose(measured.lambdas[0] ** 2, np.linalg.eigvalsh(tensor + (n**2 - 1) * q / 12), atol=1e-8)
+        np.testing.assert_allclose(
+            measured.lambdas[0] ** 2, np.linalg.eigvalsh(tensor + (n**2 - 1) * q / 12), atol=1e-8
+        )
         limit = np.linalg.eigvalsh(tensor + 1e7 * q)[: 3 - dimension]
         np.testing.assert_allclose(found.lambdas[0, : 3 - dimension] ** 2, limit, atol=1e-4)
         checked += 1

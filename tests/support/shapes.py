@@ -18,5 +18,7 @@ def line(start, end, count):
 
 def every_dimension():
     """Four frames of 400 points in a cube of side 10: a brick, a cylinder, a sheet and a network."""
-    rods = np.vstack([line((0, 0, 0), 10 * axis, count) for axis, count in zip(np.eye(3), (134, 133, 133), strict=True)])
+    rods = np.vstack(
+        [line((0, 0, 0), 10 * axis, count) for axis, count in zip(np.eye(3), (134, 133, 133), strict=True)]
+    )
     return [lattice(5, 8, 10) + 8, lattice(20, 4, 5) + 1, lattice(20, 1, 20) + lattice(1, 2, 200)[:, [0, 1, 0]], rods]

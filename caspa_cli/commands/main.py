@@ -1,0 +1,83 @@
+"""The `caspa` executable: the group of commands, and how every way of ending is reported."""
+
+import logging
+import os
+import signal
+import sys
+import time
+from typing import NoReturn
+
+import click
+
+from caspa_cli import __version__
+from caspa_cli.commands import analyze, export, info, merge, plot, rdf, stitch, summary, sweep, thresholds
+from caspa_cli.errors import InputError, RunError, log
+
+_THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="caspa")
+def cli() -> None:
+    """Sizes, shapes and percolation of clusters in periodic simulations.
+
+    \b
+    Examples:
+      caspa info run.lammpstrj
+      caspa rdf run.lammpstrj --type 1 -o gr.png
+      caspa analyze run.lammpstrj --type 1 --cutoff 1.0 -o run.csv
+      caspa analyze topol.tpr traj.xtc --select "name C4A C4B" --cutoff 0.6nm -o run.h5
+      caspa plot run.csv -o report.html
+    """
+
+
+for module in (analyze, export, info, merge, plot, rdf, stitch, summary, sweep, thresholds):
+    cli.add_command(module.command)
+
+
+class _Prefixed(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        level = "" if record.levelno < logging.WARNING else f"{record.levelname.lower()}: "
+        return f"caspa: {level}{record.getMessage()}"
+
+
+def _stop_on_signals() -> None:
+    """Turn a signal into an exception, so that checkpoints are saved and temporary files removed on the way out."""
+    first_at = -1e9
+
+    def stop(number: int, _: object) -> None:
+        nonlocal first_at
+        if time.monotonic() - first_at > 3:  # launchers often signal twice, which must not cut the clean-up short
+            first_at = time.monotonic()
+            raise SystemExit(128 + number)
+
+    signal.signal(signal.SIGINT, stop)
+    signal.signal(signal.SIGTERM, stop)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup keeps its meaning
+        signal.signal(signal.SIGHUP, stop)
+
+
+def _fail(message: str) -> NoReturn:
+    log.error("%s", message)
+    sys.exit(1)
+
+
+def main() -> None:
+    # Frames are what runs in parallel. Thread pools would only multiply with the workers, and slow the start.
+    os.environ.update(dict.fromkeys(_THREAD_POOLS, "1"))
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Prefixed())
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    _stop_on_signals()
+    try:
+        cli(prog_name="caspa")
+    except (InputError, RunError) as error:
+        _fail(str(error))
+    except OSError as error:
+        if error.filename is None:
+            _fail(f"{error.strerror or error}; check the disk and where the output goes")
+        _fail(f"{error.filename}: {error.strerror}; check the name and its permissions")
+    except MemoryError:
+        _fail("out of memory; select fewer particles, use fewer --jobs, or ask for more")

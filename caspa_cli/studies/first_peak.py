@@ -1,0 +1,79 @@
+"""Where the first peak of g(r) is and where it ends, which is the range of sensible cutoffs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_SMOOTHING = 0.04  # of the peak's distance
+_LEAST_RISE = 1.1  # of a peak, over an ideal gas and over the level at which it ends
+_SIGNIFICANCE = 5  # standard errors
+
+
+@dataclass(frozen=True)
+class FirstPeak:
+    position: float
+    end: float
+    ends_in: str  # "minimum" or "shoulder"
+    cutoff: float
+
+    def __str__(self) -> str:
+        return (
+            f"first peak at {self.position:g}, ending in a {self.ends_in} at {self.end:g}: "
+            f"cutoffs from {self.position:g} to {self.end:g} are sensible, and --cutoff auto takes {self.cutoff:g}"
+        )
+
+
+def _smoothed(r: np.ndarray, g: np.ndarray, ideal: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray]:
+    """g under a Gaussian window, and its standard error from counting."""
+    step = r[1] - r[0]
+    half = min(int(4 * width / step) + 1, (len(r) - 1) // 2)
+    window = np.exp(-0.5 * (np.arange(-half, half + 1) * step / width) ** 2)
+    norm = np.convolve(np.ones(len(r)), window, "same")
+    variance = 2 * np.maximum(g, 1) / ideal  # each pair is counted from both ends
+    return np.convolve(g, window, "same") / norm, np.sqrt(np.convolve(variance, window**2, "same")) / norm
+
+
+def _first_summit(g: np.ndarray, error: np.ndarray) -> int | None:
+    """The first high point that stands clear of an ideal gas, and that g clearly rises to and falls from."""
+    summit = None
+    lowest = np.minimum.accumulate(g + 2 * error)
+    for k in range(len(g)):
+        if summit is not None and g[summit] - g[k] > _SIGNIFICANCE * np.hypot(error[summit], error[k]) + 0.02:
+            return summit
+        clear = g[k] - _SIGNIFICANCE * error[k] > 1 and g[k] > _LEAST_RISE * max(1, lowest[k])
+        if clear and (summit is None or g[k] > g[summit]):
+            summit = k
+    return None
+
+
+def first_peak(table: np.ndarray, ideal: np.ndarray) -> FirstPeak | None:
+    """None if there is no clear one.
+
+    In a liquid the peak ends at a minimum, which is the usual cutoff. Inside aggregates g keeps falling, and the
+    peak ends in a shoulder, where the fall eases; the cutoff is then midway between peak and shoulder.
+    """
+    r, g, ideal = table["r"][ideal > 0], table["g"][ideal > 0], ideal[ideal > 0]
+    if len(r) < 8 or (summit := _first_summit(*_smoothed(r, g, ideal, r[-1] / 100))) is None:
+        return None
+    position = r[summit]
+    g, _ = _smoothed(r, g, ideal, _SMOOTHING * position)
+    slope = np.gradient(g)
+    steepest = start = summit + int(np.argmax(g[summit : int(1.2 * summit) + 1]))
+    for k in range(start + 1, len(r) - 1):
+        steepest = k if slope[k] < slope[steepest] else steepest
+        if g[start] < _LEAST_RISE * g[k]:
+            continue
+        # Noise makes small turns, so the fall must stay no gentler for a while.
+        ahead = slice(k, k + max(2, int(0.15 * summit)))
+        if g[k] <= g[ahead].min() + 1e-3 * g[start]:
+            return FirstPeak(_short(position), _short(r[k]), "minimum", _short(r[k]))
+        if slope[k] > 0.7 * slope[steepest] and slope[k] >= slope[ahead].max():
+            # The gentlest point of a shoulder wanders with the noise. Where it begins is steadier.
+            eased = slope[steepest : k + 1] >= 0.25 * slope[steepest] + 0.75 * slope[k]
+            end = r[steepest + int(eased.argmax())]
+            return FirstPeak(_short(position), _short(end), "shoulder", _short((position + end) / 2))
+    return None
+
+
+def _short(length: float) -> float:
+    return float(f"{length:.3g}")
