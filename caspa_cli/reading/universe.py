@@ -1,6 +1,7 @@
 """Our readers behind MDAnalysis's reader interface. Nothing here is registered, so its own readers stay as they are."""
 
 import os
+import pickle
 from typing import Any
 
 import numpy as np
@@ -120,9 +121,7 @@ class TrajectoryReader(ReaderBase):
         self._source.close()
 
     def copy(self) -> "TrajectoryReader":
-        from copy import deepcopy
-
-        return deepcopy(self)
+        return pickle.loads(pickle.dumps(self))
 
 
 def _dimensions(ts: Any) -> list[float] | None:

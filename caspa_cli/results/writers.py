@@ -14,7 +14,7 @@ from typing import Any, BinaryIO, Self
 
 import numpy as np
 
-from caspa_cli.errors import InputError, log
+from caspa_cli.errors import InputError, RunError, log
 from caspa_cli.results import csv_files
 from caspa_cli.results.safe_files import check_output, lock, standard_output, sync, writing_to
 from caspa_cli.results.tables import STORED
@@ -74,12 +74,15 @@ class FileWriter:
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
-        if error is not None and not isinstance(error, InputError):
-            with suppress(Exception):  # on a full disk, the last checkpoint stands
-                self.save()
         for file in self._files.values():
             with suppress(OSError):
                 file.close()
+        if self._mark and error is not None and not isinstance(error, InputError):
+            with suppress(OSError, RunError):  # then the last checkpoint stands
+                (self._folder / "result.h5").unlink(missing_ok=True)  # on a full disk, this makes the room
+                for name, (length, _) in self._mark["lengths"].items():
+                    os.truncate(self._spool(name), length)
+                self.save()
         finished = not self._checkpoint.exists()
         if finished:
             self._clear()
@@ -140,20 +143,22 @@ class FileWriter:
 
     def mark(self, state: Mapping[str, Any]) -> None:
         """Note a point between frames, in one assignment, since a signal may come at any moment."""
+        self._flush()
         lengths = {name: (file.tell(), self._rows[name]) for name, file in self._files.items()}
         self._mark = {**state, "lengths": lengths}
 
     def save(self) -> None:
         """Make the last mark the checkpoint."""
-        if self._mark is not None:
-            self._sync()
-            self._record(self._mark)
+        assert self._mark is not None
+        with writing_to(self.path):
+            for name in self._files:
+                sync(self._spool(name))
+        self._record(self._mark)
 
-    def _sync(self) -> None:
+    def _flush(self) -> None:
         with writing_to(self.path):
             for file in self._files.values():
                 file.flush()
-                os.fsync(file.fileno())
 
     def _record(self, checkpoint: Mapping[str, Any]) -> None:
         with writing_to(self.path):
@@ -172,9 +177,8 @@ class FileWriter:
     def publish(self, provenance: dict[str, Any]) -> None:
         tables = {name: {"rows": self._rows[name], "columns": dtype.names} for name, dtype in self._dtypes.items()}
         provenance = {**provenance, "tables": tables}
+        self._flush()
         with writing_to(self.path):
-            for file in self._files.values():
-                file.flush()
             if self._is_hdf5:
                 from caspa_cli.results import hdf5_files
 

@@ -64,7 +64,6 @@ class Analysis:
         self._labels = labels
         self._first_frame = frames.start
         self.rereads_a_frame = self._track = track
-        self._columns = [*tables.CLUSTER_COLUMNS, *[tables.TRACK_COLUMN] * track]
         self._tracker: tuple[int, Tracker] | None = None
         self.dtypes = {"clusters": tables.dtype_of(self._columns), "frames": tables.dtype_of(tables.FRAME_COLUMNS)}
         self.dtypes |= ({"events": tables.EVENTS} if track else {}) | ({"labels": tables.LABELS} if labels else {})
@@ -77,6 +76,10 @@ class Analysis:
             "labels": labels,
             "track": track,
         }
+
+    @property
+    def _columns(self) -> list[tables.Column]:
+        return [*tables.CLUSTER_COLUMNS, *[tables.TRACK_COLUMN] * self._track]
 
     def _analyse(self, index: int) -> tuple[Frame, Clusters]:
         frame = self.reader.read(index)

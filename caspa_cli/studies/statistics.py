@@ -57,7 +57,7 @@ def _degrees_of_freedom(n: int, n_independent: float) -> float:
 
 
 def drifts(series: np.ndarray) -> bool:
-    """Whether a straight line through the series, or its first tenth, stands out from its own scatter."""
+    """Whether a straight line through the series, or its first half or tenth, stands out from its own scatter."""
     values = np.asarray(series, dtype=np.float64)
     values = values[np.isfinite(values)]
     n = len(values)
@@ -69,9 +69,14 @@ def drifts(series: np.ndarray) -> bool:
     time = correlation_time(scatter)
     if abs(slope) > stdtrit(_degrees_of_freedom(n, n / time), 0.995) * scatter.std(ddof=2) * np.sqrt(time / (x @ x)):
         return True
-    # A quick relaxation at the start inflates the scatter about the line, and so hides from that test.
-    early, late = values[: max(1, n // 10)], values[n // 2 :]
+    # A step, or a quick relaxation at the start, inflates the scatter about the line and so hides from that test.
+    return any(_differs(values[: max(1, n // part)], values[n // 2 :]) for part in (2, 10))
+
+
+def _differs(early: np.ndarray, late: np.ndarray) -> bool:
+    """Whether the early mean is too far off for a stretch of the process that the late values show."""
     time = correlation_time(late)
-    spread = late.std(ddof=1) * np.sqrt(min(1, time / len(early)) + time / len(late))
-    limit = stdtrit(_degrees_of_freedom(len(late), len(late) / time), 0.999)
-    return bool(spread > 0 and abs(early.mean() - late.mean()) > limit * spread)
+    expected = late.var(ddof=1) * (min(1, time / len(early)) + time / len(late))
+    spread = np.sqrt(max(expected, early.var() / len(early)))  # a single early blip is no drift
+    limit = stdtrit(_degrees_of_freedom(len(late), len(late) / time), 0.998)
+    return bool(abs(early.mean() - late.mean()) > limit * spread + 1e-7 * abs(late.mean()))
