@@ -21,6 +21,8 @@ def located(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        if str(error).startswith((f"{place},", f"{place}:")):
+            raise
         raise InputError(f"{place}: {error}") from None
 
 

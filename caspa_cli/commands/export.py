@@ -14,7 +14,7 @@ XVG = Output(".xvg")
 @click.option("--number", type=XVG, help="Number of clusters against time.")
 @click.option("--largest", type=XVG, help="Size of the largest cluster against time.")
 @click.option("--mean", type=XVG, help="Mean size of the clusters above size 1 against time.")
-@click.option("--histogram", type=XVG, help="Particles a frame in clusters of each size.")
+@click.option("--histogram", type=XVG, help="Clusters a frame of each size.")
 @click.option("--largest-group", type=Output(".ndx"), help="The last frame's largest cluster; needs analyze --labels.")
 @options.flag("--molecules", help="Sizes count molecules, not particles.")
 @options.time_range

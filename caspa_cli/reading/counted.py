@@ -17,7 +17,7 @@ class CountedFrames(TextSource):
         head = data[: 2 * MAX_LINE]
         start = 0 if self.count_line else len(head) - len(head.lstrip())
         lines = head[start:].split(b"\n", 2)
-        if len(lines) < 3:
+        if len(lines) < 3 or head.isspace():
             if len(head) == 2 * MAX_LINE:
                 raise LineError(f"the line is longer than the limit of {MAX_LINE:,} bytes")
             return None

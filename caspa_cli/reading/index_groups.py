@@ -1,5 +1,6 @@
 """GROMACS index files."""
 
+import codecs
 import re
 
 import numpy as np
@@ -10,7 +11,9 @@ from caspa_cli.errors import InputError, listing
 def read_group(path: str, name: str) -> np.ndarray:
     """The particle numbers, from 1, of the group with this name, or at this place in the file from 0."""
     groups: list[tuple[str, list[int]]] = []
-    with open(path, encoding="utf-8-sig", errors="replace") as file:
+    with open(path, "rb") as raw:
+        encoding = "utf-16" if raw.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
+    with open(path, encoding=encoding, errors="replace") as file:
         for number, line in enumerate(file, 1):
             text = line.partition(";")[0].strip()
             if title := re.fullmatch(r"\[\s*(.*?)\s*\]", text):
@@ -21,6 +24,8 @@ def read_group(path: str, name: str) -> np.ndarray:
                         f"{path}, line {number}: {text[:40]!r} is no [ name ] or particle numbers; mend it"
                     )
                 groups[-1][1].extend(map(int, text.split()))
+    if not groups:
+        raise InputError(f"{path}: the file is empty; make groups with gmx make_ndx")
     named = [members for title, members in groups if title == name]
     named = named or [members for title, members in groups if title.lower() == name.lower()]
     if not named and name.isdecimal() and int(name) < len(groups):

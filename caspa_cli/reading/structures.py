@@ -82,9 +82,9 @@ class Pdb(_Structure):
     length_unit = "A"
     parser = "PDB"
     _cryst1: bytes | None = None  # the first, which stands for frames that have none
-    _connections = b""
 
     def find_frames(self) -> bool:
+        self._connections: dict[bytes, None] = {}  # CONECT records that follow a frame's end, each once
         at, rest, n_atoms, n_first, cut = self.offsets[0], b"", 0, 0, False
         for chunk in self.handle.chunks(at):
             *lines, rest = (rest + chunk).split(b"\n")
@@ -100,8 +100,8 @@ class Pdb(_Structure):
                     n_first, n_atoms = n_first or n_atoms, 0
                 elif line.startswith(b"CRYST1"):
                     self._cryst1 = self._cryst1 or line
-                elif line.startswith(b"CONECT") and len(self.offsets) == 2 and not n_atoms:
-                    self._connections += line + b"\n"
+                elif line.startswith(b"CONECT") and not n_atoms:
+                    self._connections[line] = None
         if rest.startswith((b"ATOM", b"HETATM")):
             n_atoms, cut = n_atoms + 1, len(rest) < 54
         if n_atoms and not cut and n_atoms >= n_first:
@@ -110,7 +110,7 @@ class Pdb(_Structure):
         return not n_atoms
 
     def topology_text(self, first_frame: bytes) -> bytes:
-        return re.sub(rb"(?m)^END.*", b"", first_frame) + b"\n" + self._connections
+        return b"\n".join([re.sub(rb"(?m)^END.*", b"", first_frame), *self._connections, b""])
 
     def read(self, frame: int, columns: Collection[str] = ()) -> Snapshot:
         with self.frame_text(frame) as data:

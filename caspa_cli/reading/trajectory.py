@@ -2,6 +2,7 @@
 
 import bisect
 import itertools
+import math
 import os
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -210,6 +211,8 @@ class Trajectory:
         count = raw.step if raw.step is not None and self._steps_are_real else frame
         if self.options.dt is not None:
             return float(f"{count * self.options.dt:.15g}")
+        if raw.time is not None and not math.isfinite(raw.time):
+            raise InputError(f"its time is {raw.time}; count time in steps with --dt")
         return float(count) if raw.time is None else raw.time
 
     def periodicity(self, snapshot: Snapshot) -> Periodic:

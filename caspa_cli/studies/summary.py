@@ -40,6 +40,8 @@ def rows_within(
 ) -> np.ndarray:
     rows = stored.table(table, _COLUMNS if table == "clusters" else None)
     times = rows["time"]
+    if not np.isfinite(times).all():
+        raise InputError(f"{stored.path}: a time in its {table} table is not a number; use the file as caspa wrote it")
     inside = (times >= (-np.inf if begin is None else begin)) & (times <= (np.inf if end is None else end))
     if required and not inside.any():
         there = f"its times run from {times.min():g} to {times.max():g}" if len(times) else "it has none at all"

@@ -32,7 +32,7 @@ def export(
     np.maximum.at(largest, owner, sizes)
     n_above_one = np.bincount(owner, sizes > 1, n_frames)
     mean = np.bincount(owner, sizes * (sizes > 1), n_frames) / np.maximum(n_above_one, 1)
-    histogram = np.bincount(sizes, sizes, sizes.max(initial=0) + 2) / n_frames
+    histogram = np.bincount(sizes, minlength=sizes.max(initial=0) + 2) / n_frames
 
     unit, times = stored.provenance["units"]["time"], window.frames["time"]
     time, things = f"Time ({unit})" if unit else "Time", "molecules" if molecules else "particles"
@@ -40,7 +40,7 @@ def export(
         "number": lambda: _xvg("Number of clusters", time, "N", times, window.frames["n_clusters"]),
         "largest": lambda: _xvg("Largest cluster", time, things, times, largest),
         "mean": lambda: _xvg("Mean cluster size", time, things, times[n_above_one > 0], mean[n_above_one > 0]),
-        "histogram": lambda: _xvg("Size distribution", "Cluster size", things, np.arange(len(histogram)), histogram),
+        "histogram": lambda: _xvg("Size distribution", f"Size ({things})", "N", np.arange(len(histogram)), histogram),
         "largest_group": lambda: _largest_group(stored, int(frames[-1])),
     }
     for path, text in [(path, texts[name]()) for name, path in outputs.items()]:

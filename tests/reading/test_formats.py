@@ -60,6 +60,13 @@ def test_triclinic_cells(ending):
     np.testing.assert_allclose(read_frames(path)[0].system.cell.vectors, TILTED, atol=2e-3)
 
 
+@pytest.mark.parametrize("ending", ["xyz", "gro", "pdb"])
+def test_text_formats_saved_on_windows(ending):
+    path = Path(write(ending))
+    path.write_bytes(b"\xef\xbb\xbf" + path.read_bytes().replace(b"\n", b"\r\n") + b"\r\n" * 3)
+    assert_positions(read_frames(str(path)), POINTS)
+
+
 def test_gromacs_units_times_and_parts():
     gro = write_with_mdanalysis("conf.gro", POINTS[:1])
     parts = [write_with_mdanalysis("a.xtc", POINTS[:2]), write_with_mdanalysis("b.xtc", POINTS[1:], first=1)]

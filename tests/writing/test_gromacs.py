@@ -14,7 +14,7 @@ def test_series_histogram_and_group():
     caspa("export a.h5 --number n.xvg --largest l.xvg --mean m.xvg --histogram h.xvg --largest-group g.ndx")
     series = {name: np.loadtxt(f"{name}.xvg", comments="@").T.tolist() for name in "nlmh"}
     assert (series["n"], series["l"][1], series["m"][1]) == ([[0, 100], [4, 2]], [6, 7], [4, 5])
-    assert series["h"] == [list(range(9)), [0, 1, 1, 1.5, 0, 0, 3, 3.5, 0]]
+    assert series["h"] == [list(range(9)), [0, 1, 0.5, 0.5, 0, 0, 0.5, 0.5, 0]]
     assert Path("g.ndx").read_text() == "[ max_clust ]\n4 5 6 7 8 9 10\n"
     caspa("export a.h5 --molecules --largest l.xvg")
     assert np.loadtxt("l.xvg", comments="@")[:, 1].tolist() == [3, 4]

@@ -1,0 +1,64 @@
+# Every target makes what it needs: an environment in .venv, with caspa compiled and installed into it.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+KERNELS := $(wildcard caspa_cli/*/_[a-z]*.py caspa_cli/*/*.pxd caspa_cli/*/*.h)
+
+.PHONY: demo test lint bench validate sanitize packages figures clean
+.DELETE_ON_ERROR:
+
+demo: $(VENV)/installed
+	mkdir -p demo
+	$(BIN)/caspa analyze data/triblock.data data/triblock.lammpstrj.bz2 --type 1 --cutoff 1.0 --track -o demo/triblock.csv
+	$(BIN)/caspa plot demo/triblock.csv -o demo/report.html
+
+test: $(VENV)/extra-test
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: $(VENV)/extra-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/extra-peers
+	$(BIN)/python -m benchmarks $(ONLY)
+
+validate: $(VENV)/extra-peers
+	$(BIN)/python -m benchmarks.validate
+
+# The parser's mutation test and the kernels' own tests, on a copy compiled with AddressSanitizer. Needs gcc.
+MUTANTS ?= 200000
+ASAN = PYTHONPATH=$(CURDIR)/build/asan:$(CURDIR)/tests PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
+	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" $(BIN)/python -P
+sanitize: $(VENV)/extra-test $(VENV)/extra-packages
+	rm -rf build/asan
+	$(BIN)/python -m build --sdist --outdir build/asan
+	CFLAGS=-fsanitize=address LDFLAGS=-fsanitize=address \
+		$(BIN)/pip install -q --no-deps --no-cache-dir --target build/asan build/asan/*.tar.gz
+	$(ASAN) -c "import caspa_cli; assert 'asan' in caspa_cli.__file__"
+	$(ASAN) -m support.fuzz $(MUTANTS)
+	$(ASAN) -m pytest -q tests/engine tests/reading tests/results tests/studies/test_tracking.py
+
+# An sdist and a wheel built from it, in dist/. The wheel is then tried away from the checkout.
+packages: $(VENV)/extra-packages
+	rm -rf dist build/wheel
+	$(BIN)/python -m build
+	$(BIN)/pip install -q --no-deps --target build/wheel dist/*.whl
+	cd build/wheel && $(abspath $(BIN))/python -m caspa_cli analyze $(CURDIR)/data/triblock.lammpstrj.bz2 -t 1 -c 1 -o try.csv
+
+figures: $(VENV)/installed
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python docs/figures/make_figures.py
+
+clean:
+	rm -rf $(VENV) build demo dist *.egg-info caspa_cli/*/*.so
+
+$(VENV)/installed: pyproject.toml setup.py $(KERNELS)
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q -e .
+	touch $@
+
+# Only the extra's own requirements, so that the kernels are not compiled again.
+$(VENV)/extra-%: $(VENV)/installed
+	$(BIN)/python -c "import tomllib; \
+		print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies']['$*'], sep='\n')" > $@
+	$(BIN)/pip install -q -r $@

@@ -1,0 +1,26 @@
+"""usage: python -m benchmarks [NAME ...]      Prints a Markdown table. Stops if any answers differ."""
+
+import sys
+
+from benchmarks import engine, memory, output, runs
+from benchmarks.measure import SCRATCH
+
+ALL = [
+    engine.beside_peers,
+    engine.scaling,
+    runs.dumps,
+    runs.xtc,
+    runs.studies,
+    output.writing,
+    runs.jobs,
+    memory.memory,
+]
+
+by_name = {benchmark.__name__: benchmark for benchmark in ALL}
+if unknown := set(sys.argv[1:]) - set(by_name):
+    sys.exit(f"no benchmark {', '.join(unknown)}; there are {', '.join(by_name)}")
+SCRATCH.mkdir(parents=True, exist_ok=True)
+print("| work | measured | figure | target | |\n|---|---|---|---|---|")
+for name in sys.argv[1:] or by_name:
+    for row in by_name[name]():
+        print(row, flush=True)

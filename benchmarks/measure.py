@@ -1,0 +1,60 @@
+"""Timing, running programs, and the rows of the report."""
+
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+SCRATCH = Path("build/bench").absolute()
+
+
+class Row(NamedTuple):
+    work: str
+    detail: str
+    value: float
+    at_least: float | None = None
+    at_most: float | None = None
+
+    def __str__(self) -> str:
+        target, verdict = "", ""
+        if self.at_least is not None:
+            target, verdict = f"at least {self.at_least:g}", "met" if self.value >= self.at_least else "MISSED"
+        if self.at_most is not None:
+            target, verdict = f"at most {self.at_most:g}", "met" if self.value <= self.at_most else "MISSED"
+        return f"| {self.work} | {self.detail} | {self.value:.3g} | {target} | {verdict} |"
+
+
+def fastest(*jobs: Callable[[], object], rounds: int = 3) -> list[float]:
+    """The least seconds of each job. They take turns, so that a busy spell of the machine hits all alike."""
+    seconds: list[list[float]] = [[] for _ in jobs]
+    for _ in range(rounds):
+        for job, taken in zip(jobs, seconds, strict=True):
+            start = time.perf_counter()
+            job()
+            taken.append(time.perf_counter() - start)
+    return [min(taken) for taken in seconds]
+
+
+def run(*command: object, stdin: str = "") -> str:
+    done = subprocess.run(list(map(str, command)), input=stdin, capture_output=True, text=True, cwd=SCRATCH)
+    if done.returncode:
+        sys.exit(f"{command} failed:\n{done.stderr}")
+    return done.stdout
+
+
+def caspa(line: str) -> str:
+    return run(sys.executable, "-m", "caspa_cli", *line.split(), "-q")
+
+
+def gmx(line: str, stdin: str = "") -> None:
+    if not shutil.which("gmx"):
+        sys.exit("gmx is not on PATH; install GROMACS")
+    run("gmx", "-nobackup", *line.split(), stdin=stdin)
+
+
+def check(agree: object, what: str) -> None:
+    if not agree:
+        sys.exit(f"the answers differ: {what}")

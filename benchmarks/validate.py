@@ -1,0 +1,91 @@
+"""Answers against other programs: perconet, gmx clustsize, OVITO and freud. Stops at the first that differs."""
+
+import numpy as np
+
+from benchmarks import peers, workloads
+from benchmarks.measure import SCRATCH, caspa, check, gmx
+from caspa_cli import find_clusters, read_results
+
+
+def bonded_networks() -> None:
+    import perconet
+
+    seen = np.zeros(4, int)
+    for seed in range(300):
+        random = np.random.default_rng(seed)
+        points = random.random((40, 3))
+        bonds = np.array([random.choice(40, 2, replace=False) for _ in range(random.integers(15, 50))])
+        network = perconet.PeriodicNetwork(40, max_degree=40)
+        for i, j in bonds:
+            network.add_edge(int(i), int(j), -np.round(points[j] - points[i]).astype(int))
+        found = find_clusters(points, [1, 1, 1], bonds=bonds, min_size=1)
+        # perconet counts the independent loops of the whole network, over all its clusters.
+        n_loops = perconet.LoopFinder(network, verbose=False).get_independent_loops()[1]
+        check(n_loops == np.linalg.matrix_rank(found.winding.reshape(-1, 3)), f"perconet, seed {seed}")
+        if np.count_nonzero(found.dimension) <= 1:
+            check(n_loops == found.dimension.max(), f"perconet's dimension, seed {seed}")
+            seen[n_loops] += 1
+    print(f"perconet agrees on 300 random bonded networks; dimensions 0 to 3 occur {seen.tolist()} times")
+
+
+def _xvg(name: str) -> np.ndarray:
+    return np.loadtxt(SCRATCH / name, comments=["#", "@"])
+
+
+def clustsize() -> None:
+    name = workloads.triblock_xtc(len(workloads.triblock()[0]))
+    # XTC rounds to a grid, on which some pairs are exactly a round cutoff apart. These cutoffs fall between.
+    for cutoff in (0.6000004, 1.0000002):
+        gmx(f"clustsize -f {name} -n a.ndx -cut {cutoff} -mcn maxclust.ndx")
+        caspa(f"analyze triblock.gro {name} --index a.ndx --group A -c {cutoff}nm --min-size 1 --labels -o gmx.h5")
+        caspa("export gmx.h5 --number n.xvg --largest l.xvg --mean m.xvg --histogram h.xvg --largest-group g.ndx")
+        for ours, theirs in (("n", "nclust"), ("l", "maxclust"), ("m", "avclust"), ("h", "histo-clust")):
+            a, b = _xvg(f"{ours}.xvg"), _xvg(f"{theirs}.xvg")
+            check(a.shape == b.shape and np.allclose(a, b, rtol=1e-5, atol=1e-3), f"{theirs}.xvg at {cutoff}")
+        check(
+            len({tuple((SCRATCH / each).read_text().split()) for each in ("g.ndx", "maxclust.ndx")}) == 1, "the group"
+        )
+    print("gmx clustsize agrees on the triblock trajectory: three series, the histogram and the index group")
+
+
+def lengths() -> None:
+    frames, types = workloads.triblock()
+    cell, n_finite = workloads.SIDE * np.eye(3), 0
+    for points in frames[:, types == "1"]:
+        found = find_clusters(points, cell, 1.0)
+        result = peers.ovito_clusters(peers.ovito_data(points, cell))
+        theirs = peers.ovito_lengths(result)[np.array(result.particles["Cluster"]) - 1]
+        finite = np.flatnonzero((found.labels >= 0) & (found.dimension[found.labels] == 0))
+        check(np.allclose(theirs[finite], found.lambdas[found.labels[finite]], atol=1e-4), "OVITO's finite lengths")
+        n_finite += int((found.dimension == 0).sum())
+        if found.dimension[0] == 1:
+            cylinder = points, found.size[0], found.lambdas[0], theirs[found.labels == 0][0]
+    print(f"OVITO agrees on the lengths of all {n_finite} finite clusters of the triblock trajectory")
+    points, size, ours, ovito = cylinder
+    tensor = peers.freud_clusters(points - workloads.SIDE / 2, cell)[1].gyrations[0]
+    print(f"the last cylinder that is the largest cluster, of {size} beads:")
+    for program, values in (("caspa", ours), ("OVITO", ovito), ("freud", np.sqrt(np.linalg.eigvalsh(tensor)))):
+        print(f"  {program}", *(f"{value:.2f}" for value in values))
+
+
+def viewers() -> None:
+    from ovito.io import import_file
+
+    inputs = f"{workloads.triblock_dump(3)} -t 1 -c 1"
+    caspa(f"analyze {inputs} -o viewed.csv")
+    largest = read_results(SCRATCH / "viewed.csv").frames["largest_size"][-1]
+    for ending in ("xyz", "lammpstrj", "pdb", "gro", "xtc", "dcd"):
+        caspa(f"stitch {inputs} -o stitched.{ending}")
+        pipeline = import_file(SCRATCH / f"stitched.{ending}")
+        data = pipeline.compute(pipeline.num_frames - 1)
+        check((pipeline.num_frames, data.particles.count) == (1 if ending == "gro" else 3, 2274), f"stitched.{ending}")
+        if ending in ("xyz", "lammpstrj"):
+            column = next(values for name, values in data.particles.items() if name.lower() == "cluster")
+            check((np.array(column) == 0).sum() == largest, f"the cluster column of stitched.{ending}")
+    print("OVITO opens stitched files of all six formats")
+
+
+if __name__ == "__main__":
+    SCRATCH.mkdir(parents=True, exist_ok=True)
+    for comparison in (bonded_networks, clustsize, lengths, viewers):
+        comparison()

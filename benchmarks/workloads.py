@@ -1,0 +1,83 @@
+"""Inputs, all made from the triblock trajectory in data/ or from seeded random points."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from MDAnalysis.lib.formats.libmdaxdr import XTCFile
+
+from benchmarks.measure import SCRATCH
+from caspa_cli import load_universe
+
+DATA = Path("data").absolute()
+SIDE = 15.0
+CRITICAL_DENSITY = 0.653
+SHEAR = np.array([[1, 0, 0], [0.375, 1, 0], [-0.25, 0.25, 1]])
+
+
+@cache
+def triblock() -> tuple[np.ndarray, np.ndarray]:
+    """All frames, and the types. Noise below the file's rounding keeps distances from being exactly the cutoff."""
+    universe = load_universe(DATA / "triblock.lammpstrj.bz2")
+    frames = np.array([step.positions.astype(float) for step in universe.trajectory])
+    return (frames + np.random.default_rng(0).uniform(-5e-4, 5e-4, frames.shape)) % SIDE, universe.atoms.types
+
+
+def a_beads(tiles: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    frames, types = triblock()
+    corners = SIDE * np.indices([tiles] * 3).reshape(3, -1).T
+    return (corners[:, None] + frames[-1, types == "1"]).reshape(-1, 3), tiles * SIDE * np.eye(3)
+
+
+def gas(n: int, density: float = CRITICAL_DENSITY) -> tuple[np.ndarray, np.ndarray]:
+    side = (n / density) ** (1 / 3)
+    return np.random.default_rng(0).random((n, 3)) * side, side * np.eye(3)
+
+
+def sheared(points: np.ndarray, cell: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The same points, wrapped into a triclinic cell of the same volume."""
+    tilted = SHEAR * cell[0, 0]
+    return points @ np.linalg.inv(tilted) % 1 @ tilted, tilted
+
+
+def dump_header(step: int, n: int, side: float) -> str:
+    box = f"0 {side!r}\n" * 3
+    counts = f"ITEM: TIMESTEP\n{step}\nITEM: NUMBER OF ATOMS\n{n}\n"
+    return f"{counts}ITEM: BOX BOUNDS pp pp pp\n{box}ITEM: ATOMS id type x y z\n"
+
+
+def write_dump(name: str, frames: np.ndarray, types: np.ndarray, side: float, n_frames: int) -> None:
+    """As LAMMPS writes by default: six digits, and rows in no order. The frames repeat up to `n_frames`."""
+    random = np.random.default_rng(0)
+    bodies = []
+    for frame in frames:
+        rows = [
+            f"{i} {kind} {x:g} {y:g} {z:g}\n"
+            for i, (kind, (x, y, z)) in enumerate(zip(types, frame.tolist(), strict=True), 1)
+        ]
+        bodies.append("".join(rows[i] for i in random.permutation(len(rows))))
+    with (SCRATCH / name).open("w") as file:
+        for step in range(n_frames):
+            file.write(dump_header(step, len(types), float(side)) + bodies[step % len(bodies)])
+
+
+@cache
+def triblock_dump(n_frames: int) -> str:
+    write_dump(name := f"triblock{n_frames}.lammpsdump", *triblock(), SIDE, n_frames)
+    return name
+
+
+@cache
+def triblock_xtc(n_frames: int) -> str:
+    """With a bead diameter of 1 nm, beside triblock.gro and an index file of the A beads."""
+    frames, types = triblock()
+    with XTCFile(str(SCRATCH / (name := f"triblock{n_frames}.xtc")), "w") as file:
+        for step in range(n_frames):
+            file.write(frames[step % len(frames)], SIDE * np.eye(3), step, step, 1000)
+    rows = [
+        f"{i % 100000:5d}BEAD {'ABS'[int(kind) - 1]:>5}{i % 100000:5d}{x:8.3f}{y:8.3f}{z:8.3f}"
+        for i, (kind, (x, y, z)) in enumerate(zip(types, frames[0], strict=True), 1)
+    ]
+    (SCRATCH / "triblock.gro").write_text("\n".join(["triblock", str(len(rows)), *rows, f"{SIDE} {SIDE} {SIDE}\n"]))
+    (SCRATCH / "a.ndx").write_text("[ A ]\n" + "".join(f"{i + 1}\n" for i in np.flatnonzero(types == "1")))
+    return name
