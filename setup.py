@@ -9,12 +9,14 @@ from setuptools import Extension, setup
 # Fused multiply-adds would round a distance differently from one processor to the next.
 FLAGS = [] if sys.platform == "win32" else ["-O3", "-ffp-contract=off", "-fno-math-errno", "-g0"]
 
+HEADERS = sorted(Path("caspa_cli").glob("*/*.h"))
+
 kernels = [
     Extension(
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
-        include_dirs=["caspa_cli/engine"],
-        depends=[header.as_posix() for header in source.parent.glob("*.h")],
+        include_dirs=sorted({header.parent.as_posix() for header in HEADERS}),
+        depends=[header.as_posix() for header in HEADERS],
         extra_compile_args=FLAGS,
     )
     for source in sorted(Path("caspa_cli").glob("*/_[a-z]*.py"))

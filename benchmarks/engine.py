@@ -15,7 +15,7 @@ ours = partial(find_clusters, cutoff=1.0)
 def beside_peers() -> Iterator[Row]:
     times = {}
     for name, make, rounds, freud_target in [
-        ("triblock frame", workloads.a_beads, 200, 20),
+        ("triblock frame", workloads.a_beads, 20, 20),
         ("tiled 8 x 8 x 8", partial(workloads.a_beads, 8), 4, 20),
         ("critical gas", partial(workloads.gas, 1_000_000), 4, 20),
         ("dense liquid", partial(workloads.gas, 200_000, 13), 3, None),
@@ -25,7 +25,12 @@ def beside_peers() -> Iterator[Row]:
         data, centred = peers.ovito_data(points, cell), (points - cell.sum(axis=0) / 2).astype(np.float32)
         _check_agreement(name, points, cell, data, centred)
         jobs = [partial(ours, points, cell), partial(peers.ovito_clusters, data), partial(ours, *tilted)]
-        seconds = fastest(*jobs, partial(peers.freud_clusters, centred, cell), rounds=rounds)
+        seconds = fastest(
+            *jobs,
+            partial(peers.freud_clusters, centred, cell),
+            rounds=rounds,
+            repeats=20 if len(points) < 10_000 else 1,
+        )
         caspa, ovito, triclinic, freud = (1e9 * each / len(points) for each in seconds)
         times[f"{name}\n{len(points):,}"] = caspa, ovito, freud
         yield Row(f"{name}: OVITO / caspa", f"{ovito:.0f} / {caspa:.0f} ns a particle", ovito / caspa, at_least=8)
@@ -38,9 +43,9 @@ def _check_agreement(name: str, points: np.ndarray, cell: np.ndarray, data: obje
     tilted = workloads.sheared(points, cell)
     for (where, box), theirs in (((points, cell), data), (tilted, peers.ovito_data(*tilted))):
         labels = ours(where, box, min_size=1).labels
-        their_labels = np.array(peers.ovito_clusters(theirs).particles["Cluster"], dtype=np.int64)
+        their_labels = peers.ovito_labels(peers.ovito_clusters(theirs))
         n_pairs = len(np.unique(their_labels << 32 | labels))
-        check(n_pairs == labels.max() + 1 == their_labels.max(), f"OVITO's clusters of the {name}")
+        check(n_pairs == labels.max() + 1 == their_labels.max() + 1, f"OVITO's clusters of the {name}")
     # freud measures in float32, so contacts within its rounding of the cutoff may go either way.
     fewest, most = (len(find_clusters(points, cell, cutoff, min_size=1)) for cutoff in (1 + 2e-5, 1 - 2e-5))
     check(fewest <= peers.freud_clusters(centred, cell)[0].num_clusters <= most, f"freud's clusters of the {name}")

@@ -27,14 +27,18 @@ class Row(NamedTuple):
         return f"| {self.work} | {self.detail} | {self.value:.3g} | {target} | {verdict} |"
 
 
-def fastest(*jobs: Callable[[], object], rounds: int = 3) -> list[float]:
-    """The least seconds of each job. They take turns, so that a busy spell of the machine hits all alike."""
+def fastest(*jobs: Callable[[], object], rounds: int = 3, repeats: int = 1) -> list[float]:
+    """The least seconds of each job. They take turns, so that a busy spell of the machine hits all alike.
+
+    Short jobs are repeated within a turn, so that they run warm, as they do in a loop over frames.
+    """
     seconds: list[list[float]] = [[] for _ in jobs]
     for _ in range(rounds):
         for job, taken in zip(jobs, seconds, strict=True):
-            start = time.perf_counter()
-            job()
-            taken.append(time.perf_counter() - start)
+            for _ in range(repeats):
+                start = time.perf_counter()
+                job()
+                taken.append(time.perf_counter() - start)
     return [min(taken) for taken in seconds]
 
 

@@ -23,7 +23,7 @@ def _write(found: Clusters, name: str) -> None:
 
 
 def writing() -> Iterator[Row]:
-    for name, n, density in (("critical gas", 1_700_000, workloads.CRITICAL_DENSITY), ("thin gas", 900_000, 0.35)):
+    for name, n, density in (("critical gas", 2_450_000, workloads.CRITICAL_DENSITY), ("thin gas", 920_000, 0.35)):
         find = partial(find_clusters, *workloads.gas(n, density), 1.0)
         found = find()
         finding, *written = fastest(find, *(partial(_write, found, f"rows.{end}") for end in ("csv", "h5")), rounds=5)

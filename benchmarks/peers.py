@@ -30,6 +30,10 @@ def ovito_clusters(data: Any) -> Any:
     return result
 
 
+def ovito_labels(result: Any) -> np.ndarray:
+    return np.array(result.particles["Cluster"], dtype=np.int64)
+
+
 def ovito_lengths(result: Any) -> np.ndarray:
     xx, yy, zz, xy, xz, yz = np.array(result.particle_systems["clusters"]["Gyration Tensor"]).T
     tensors = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]).T

@@ -51,19 +51,21 @@ def clustsize() -> None:
 def lengths() -> None:
     frames, types = workloads.triblock()
     cell, n_finite = workloads.SIDE * np.eye(3), 0
-    for points in frames[:, types == "1"]:
+    cylinders = []
+    for frame, points in enumerate(frames[:, types == "1"]):
         found = find_clusters(points, cell, 1.0)
         result = peers.ovito_clusters(peers.ovito_data(points, cell))
-        theirs = peers.ovito_lengths(result)[np.array(result.particles["Cluster"]) - 1]
+        theirs = peers.ovito_lengths(result)[peers.ovito_labels(result)]
         finite = np.flatnonzero((found.labels >= 0) & (found.dimension[found.labels] == 0))
         check(np.allclose(theirs[finite], found.lambdas[found.labels[finite]], atol=1e-4), "OVITO's finite lengths")
         n_finite += int((found.dimension == 0).sum())
         if found.dimension[0] == 1:
-            cylinder = points, found.size[0], found.lambdas[0], theirs[found.labels == 0][0]
+            cylinders.append((found.size[0], frame, found.lambdas[0], theirs[found.labels == 0][0]))
     print(f"OVITO agrees on the lengths of all {n_finite} finite clusters of the triblock trajectory")
-    points, size, ours, ovito = cylinder
+    size, frame, ours, ovito = max(cylinders, key=lambda cylinder: cylinder[:2])
+    points = frames[frame, types == "1"]
     tensor = peers.freud_clusters(points - workloads.SIDE / 2, cell)[1].gyrations[0]
-    print(f"the last cylinder that is the largest cluster, of {size} beads:")
+    print(f"the largest cylinder, {size} beads in frame {frame}:")
     for program, values in (("caspa", ours), ("OVITO", ovito), ("freud", np.sqrt(np.linalg.eigvalsh(tensor)))):
         print(f"  {program}", *(f"{value:.2f}" for value in values))
 

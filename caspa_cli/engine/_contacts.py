@@ -2,60 +2,77 @@
 
 import cython
 import numpy as np
-from cython import address, declare, double
+from cython import address, double
 from cython.cimports.caspa_cli.engine._forest import Forest
-from cython.cimports.caspa_cli.engine._grid import Grid, Image
-from cython.cimports.caspa_cli.engine.filter import FILTER_PADDING
+from cython.cimports.caspa_cli.engine._grid import Grid
+from cython.cimports.caspa_cli.engine._search import Asker, Neighbours
+from cython.cimports.caspa_cli.engine.filter import SPAN
 from cython.cimports.libc.stdint import int32_t
-from cython.cimports.libc.string import memset
 
 
-def list_contacts(
-    grid: Grid, first: int32_t, enough: cython.Py_ssize_t, known: Forest | None = None
-) -> tuple[np.ndarray, np.ndarray, int]:
-    """The contacts of the slots from `first` on, stopping at the slot after there are `enough`.
+@cython.final
+@cython.cclass
+class Contacts:
+    """Every contact of a grid that is shorter than its reach, once. What `known` explains is left out."""
 
-    Gives rows of (i, j, shift), their lengths, and the slot to go on from. What `known` explains is left out.
-    """
-    hit: int32_t
-    k: cython.int
-    image = declare(Image)
-    sift: cython.bint = known is not None
-    no_tags: int32_t[::1] = np.zeros(grid.n + FILTER_PADDING, np.int32)
-    grid.search.tags = address(no_tags[0])
-    rows = np.empty((min(enough, 4 * cython.cast(cython.Py_ssize_t, grid.n)) + 1024, 5), np.int32)
-    lengths = np.empty(len(rows))
-    row_view: int32_t[:, ::1] = rows
-    length_view: double[::1] = lengths
-    count: cython.Py_ssize_t = 0
-    i: int32_t = first
-    with cython.nogil:
-        while i < grid.n and count < enough:
-            memset(address(image), 0, cython.sizeof(Image))
-            n_hits: int32_t = grid.touching(i, -1)
-            inside: cython.bint = True
-            while True:
+    grid: Grid
+    neighbours: Neighbours
+    known: Forest
+    no_tags: int32_t[::1]
+    slot: int32_t
+    done = cython.declare(cython.bint, visibility="readonly")
+
+    def __init__(self, grid: Grid, known: Forest | None = None) -> None:
+        self.grid = grid
+        self.known = known
+        self.neighbours = Neighbours(grid, grid.reach)
+        self.no_tags = np.zeros(grid.n + SPAN, np.int32)
+        self.neighbours.search.tags = address(self.no_tags[0])
+
+    def take(self, enough: cython.Py_ssize_t) -> tuple[np.ndarray, np.ndarray]:
+        """The next contacts, until there are `enough` or no more: rows of (slot, slot, shift), and their lengths."""
+        hit: int32_t
+        k: cython.int
+        sift: cython.bint = self.known is not None
+        rows = np.empty((min(enough, 4 * cython.cast(cython.Py_ssize_t, self.grid.n)) + 4096, 5), np.int32)
+        lengths = np.empty(len(rows))
+        row_view: int32_t[:, ::1] = rows
+        length_view: double[::1] = lengths
+        count: cython.Py_ssize_t = 0
+        with cython.nogil:
+            while count < enough and not self.done:
+                self.fill_batch()
+                n_hits: int32_t = self.neighbours.answer()
                 if count + n_hits > row_view.shape[0]:
                     with cython.gil:
                         rows = grown(rows, count, 2 * count + n_hits)
                         lengths = grown(lengths, count, len(rows))
                         row_view, length_view = rows, lengths
                 for hit in range(n_hits):
-                    j: int32_t = grid.hits[hit]
-                    if sift and known.explains(i, j, image.shift):
+                    asker: cython.pointer[Asker] = self.neighbours.askers + self.neighbours.hits[hit].query
+                    j: int32_t = self.neighbours.hits[hit].slot
+                    if sift and self.known.explains(asker.slot, j, asker.shift):
                         continue
-                    row_view[count, 0] = i
+                    row_view[count, 0] = asker.slot
                     row_view[count, 1] = j
                     for k in range(3):
-                        row_view[count, 2 + k] = image.shift[k]
-                    length_view[count] = grid.distance(i, j, image.shift)
+                        row_view[count, 2 + k] = asker.shift[k]
+                    length_view[count] = self.grid.distance(asker.slot, j, asker.shift)
                     count += 1
-                if not (grid.first_image(i, address(image)) if inside else grid.next_image(address(image))):
-                    break
-                inside = False
-                n_hits = grid.touching_image(i, address(image), -1)
-            i += 1
-    return rows[:count], lengths[:count], i
+        return rows[:count], lengths[:count]
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def fill_batch(self) -> cython.void:
+        while self.slot < self.grid.n:
+            self.slot += 1
+            if self.neighbours.ask(self.slot - 1, -1):
+                return
+        while self.neighbours.next_image():
+            if self.neighbours.ask_image(-1):
+                return
+        self.done = True
 
 
 def grown(array: np.ndarray, n_used: int, n_rows: int) -> np.ndarray:

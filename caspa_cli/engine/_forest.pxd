@@ -3,20 +3,24 @@ from libc.stdint cimport int32_t
 
 from caspa_cli.engine._grid cimport Grid
 from caspa_cli.engine._lattice cimport Lattice
+from caspa_cli.engine._search cimport Neighbours
 
 @cython.final
 cdef class Forest:
     cdef readonly Grid grid
     cdef readonly int max_dimension
     cdef int32_t n_trees
-    cdef int32_t[::1] parent, lattice_of
-    cdef int32_t[:, ::1] offset
+    cdef object block
+    cdef int32_t *parent
+    cdef int32_t *lattice_of
+    cdef int32_t[3] *offset
     cdef Lattice *lattices
     cdef Py_ssize_t n_lattices, capacity
     cdef bint out_of_memory, overflowed
 
-    cdef void join_inside(self) noexcept nogil
-    cdef void join_through_faces(self) noexcept nogil
+    cdef void join_inside(self, Neighbours neighbours) noexcept nogil
+    cdef inline void unite(self, Neighbours neighbours) noexcept nogil
+    cdef void join_through_faces(self, Neighbours neighbours) noexcept nogil
     cdef inline int32_t find(self, int32_t slot, int32_t *offset) noexcept nogil
     cdef inline bint is_saturated(self, int32_t root) noexcept nogil
     cdef void wind(self, int32_t root, long long a, long long b, long long c) noexcept nogil

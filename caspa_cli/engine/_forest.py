@@ -7,33 +7,47 @@ slot is always below its child's, so that one forward pass flattens every tree.
 import cython
 import numpy as np
 from cython import address, cast, declare, double
-from cython.cimports.caspa_cli.engine._grid import Grid, Image
+from cython.cimports.caspa_cli.engine._grid import Grid, start_of
 from cython.cimports.caspa_cli.engine._lattice import Lattice, add_vector, is_everything
-from cython.cimports.caspa_cli.engine.filter import FILTER_PADDING
+from cython.cimports.caspa_cli.engine._search import BATCH, Asker, Neighbours
+from cython.cimports.caspa_cli.engine.filter import SPAN
 from cython.cimports.libc.stdint import int32_t, int64_t
 from cython.cimports.libc.stdlib import free, realloc
 from cython.cimports.libc.string import memset
 
+from caspa_cli.engine.buffers import borrow, give_back
 from caspa_cli.errors import InputError
 
 
 class Forest:
-    def __init__(self, grid: Grid) -> None:
-        """Join everything that touches within the grid's radius."""
+    def __init__(self, grid: Grid, neighbours: Neighbours | None) -> None:
+        """Join everything that a fresh search of this grid finds, if there is one."""
+        slot: int32_t
+        n: cython.Py_ssize_t = grid.n
         self.grid = grid
         self.n_trees = grid.n
-        self.parent = np.arange(grid.n + FILTER_PADDING, dtype=np.int32)
-        self.offset = np.zeros((grid.n, 3), np.int32)
-        self.lattice_of = np.zeros(grid.n, np.int32)  # for a root: 0, or 1 + its place in `lattices`
-        if grid.reach and grid.radius:
-            grid.search.tags = address(self.parent[0])
+        self.block = borrow("forest", 4 * (5 * n + SPAN))
+        self.parent = cast(cython.pointer[int32_t], start_of(self.block))
+        self.lattice_of = self.parent + n + SPAN  # for a root: 0, or 1 + its place in `lattices`
+        self.offset = cast(cython.pointer[int32_t[3]], self.lattice_of + n)
+        for slot in range(grid.n):
+            self.parent[slot] = slot
+        memset(self.parent + n, 0, 4 * (4 * n + SPAN))
+        if neighbours is not None:
+            neighbours.search.tags = self.parent
             with cython.nogil:
-                self.join_inside()
-                self.join_through_faces()
+                self.join_inside(neighbours)
+                self.join_through_faces(neighbours)
             self.check()
 
     def __dealloc__(self) -> None:
         free(self.lattices)
+
+    def release(self) -> None:
+        """Leave the memory of the forest and its grid to the next frame. Neither may be used after this."""
+        give_back("forest", self.block)
+        give_back("points", self.grid.kept)
+        self.block = self.grid = None
 
     def check(self) -> None:
         if self.out_of_memory:
@@ -41,42 +55,55 @@ class Forest:
         if self.overflowed:
             raise InputError("a cluster winds around the cell over a billion times, which is past the limit")
 
-    def join_inside(self) -> cython.void:
-        """Contacts inside the brick come first. No offset is needed yet, and this loop is most of the run."""
-        i: int32_t
-        hit: int32_t
-        parent: cython.pointer[int32_t] = address(self.parent[0])
-        hits: cython.pointer[int32_t] = self.grid.search.hits
-        n_trees: int32_t = self.n_trees
-        for i in range(self.grid.n):
-            root: int32_t = plain_root(parent, i)
-            # The filter drops neighbours that already hang from this root, which in a dense phase is nearly all.
-            for hit in range(self.grid.touching(i, root)):
-                other: int32_t = plain_root(parent, hits[hit])
-                n_trees -= other != root
-                parent[max(root, other)] = min(root, other)
-                root = min(root, other)
-                parent[hits[hit]] = root
-            parent[i] = root
-            if n_trees == 1:
-                break
-        self.n_trees = n_trees
+    def join_inside(self, neighbours: Neighbours) -> cython.void:
+        """Contacts inside the brick come first. No offset is needed yet, and this loop is most of the run.
 
-    def join_through_faces(self) -> cython.void:
-        i: int32_t
-        hit: int32_t
-        image = declare(Image)
+        The filter drops neighbours that already hang from the asker's root, which in a dense phase is nearly all.
+        It knows only the earlier batches, so a batch takes slots from all over a tile and not from one cell.
+        """
+        n: int32_t = self.grid.n
+        tile: int32_t = 0
+        phase: int32_t
+        while tile < n and self.n_trees > 1:
+            for phase in range(BATCH):
+                slot: int32_t = tile + phase
+                while slot < min(n, tile + BATCH * BATCH):
+                    if neighbours.ask(slot, self.parent[self.parent[slot]]):  # any ancestor will do
+                        self.unite(neighbours)
+                    slot += BATCH
+            tile += BATCH * BATCH
+        self.unite(neighbours)
+
+    def unite(self, neighbours: Neighbours) -> cython.void:
+        k: int32_t
+        parent: cython.pointer[int32_t] = self.parent
+        n_joined: int32_t = 0
+        for k in range(neighbours.answer()):
+            i: int32_t = neighbours.askers[neighbours.hits[k].query].slot
+            j: int32_t = neighbours.hits[k].slot
+            one: int32_t = plain_root(parent, i)
+            other: int32_t = plain_root(parent, j)
+            n_joined += one != other
+            root: int32_t = min(one, other)
+            parent[one] = parent[other] = parent[i] = parent[j] = root
+        self.n_trees -= n_joined
+
+    def join_through_faces(self, neighbours: Neighbours) -> cython.void:
+        k: int32_t
         offset = declare(int32_t[3])
-        for i in range(self.grid.n):
-            more: cython.bint = self.grid.first_image(i, address(image))
-            while more:
-                root: int32_t = self.find(i, offset)
+        more: cython.bint = True
+        while more:
+            more = neighbours.next_image()
+            if more:
+                root: int32_t = self.find(neighbours.image.slot, offset)
                 saturated: cython.bint = self.is_saturated(root)
                 if saturated and self.n_trees == 1:
                     return
-                for hit in range(self.grid.touching_image(i, address(image), root if saturated else -1)):
-                    self.link(i, self.grid.hits[hit], image.shift)
-                more = self.grid.next_image(address(image))
+                if not neighbours.ask_image(root if saturated else -1):
+                    continue
+            for k in range(neighbours.answer()):
+                asker: cython.pointer[Asker] = neighbours.askers + neighbours.hits[k].query
+                self.link(asker.slot, neighbours.hits[k].slot, asker.shift)
 
     def find(self, slot: int32_t, offset: cython.pointer[int32_t]) -> int32_t:
         """The root of a slot, and the slot's offset from it. Halves the path on the way."""
@@ -86,8 +113,8 @@ class Forest:
         while self.parent[slot] != slot:
             above: int32_t = self.parent[slot]
             for k in range(3):
-                self.offset[slot, k] += self.offset[above, k]
-                offset[k] += self.offset[slot, k]
+                self.offset[slot][k] += self.offset[above][k]
+                offset[k] += self.offset[slot][k]
             self.parent[slot] = self.parent[above]
             slot = self.parent[slot]
         return slot
@@ -133,7 +160,7 @@ class Forest:
         root, joined = min(root, joined), max(root, joined)
         self.parent[joined] = root
         for k in range(3):
-            self.offset[joined, k] = sign * gap[k]
+            self.offset[joined][k] = sign * gap[k]
         self.n_trees -= 1
         if self.lattice_of[root] == 0:
             self.lattice_of[root] = self.lattice_of[joined]
@@ -172,7 +199,7 @@ class Forest:
     def link_contacts(
         self, contacts: cython.const[int32_t][:, ::1], chosen: cython.const[int64_t][::1], until: cython.int = 4
     ) -> cython.Py_ssize_t:
-        """Join the chosen rows of `list_contacts` in order, until a tree has dimension `until`. Counts those used."""
+        """Join the chosen rows of `Contacts` in order, until a tree has dimension `until`. Counts those used."""
         used: cython.Py_ssize_t = 0
         with cython.nogil:
             while used < chosen.shape[0] and self.max_dimension < until:
@@ -182,35 +209,49 @@ class Forest:
         self.check()
         return used
 
-    def census(self, min_size: int64_t) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Flatten the trees. Gives root, size, lowest particle and dimension of each that is large or infinite."""
+    def census(self, min_size: int64_t) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Flatten the trees, and give the root, size and dimension of each that is large enough or infinite.
+
+        The largest comes first, and of equals the one with the lowest particle.
+        """
         slot: int32_t
+        row: int32_t
         k: cython.int
         n: int32_t = self.grid.n
-        tally: int32_t[:, ::1] = np.empty((n, 2), np.int32)
-        table = np.empty((n + 1, 4), np.int32)
-        kept: int32_t[:, ::1] = table
+        parent: cython.pointer[int32_t] = self.parent
+        scratch = borrow("scratch", 12 * cast(cython.Py_ssize_t, n) + 4)
+        size: cython.pointer[int32_t] = cast(cython.pointer[int32_t], start_of(scratch))
+        lowest: cython.pointer[int32_t] = size + n
+        kept: cython.pointer[int32_t] = lowest + n
         n_kept: int32_t = 0
         with cython.nogil:
             for slot in range(n):
-                above: int32_t = self.parent[slot]
-                root: int32_t = self.parent[above]
-                self.parent[slot] = root
+                above: int32_t = parent[slot]
+                root: int32_t = parent[above]
+                parent[slot] = root
                 for k in range(3):
-                    self.offset[slot, k] += self.offset[above, k]
-                tally[slot, 0] = 0
-                tally[slot, 1] = n
-                tally[root, 0] += 1
-                tally[root, 1] = min(tally[root, 1], self.grid.order[slot])
+                    self.offset[slot][k] += self.offset[above][k]
+                size[slot], lowest[slot] = 0, n
+                size[root] += 1
+                lowest[root] = min(lowest[root], self.grid.order[slot])
             for slot in range(n):
-                place: int32_t = self.lattice_of[slot]
-                kept[n_kept, 0] = slot
-                kept[n_kept, 1] = tally[slot, 0]
-                kept[n_kept, 2] = tally[slot, 1]
-                kept[n_kept, 3] = self.lattices[place - 1].rank if place else 0
-                n_kept += (self.parent[slot] == slot) & ((tally[slot, 0] >= min_size) | (place != 0))
-        roots, sizes, firsts, dimensions = table[:n_kept].T.copy()
-        return roots, sizes, firsts, dimensions
+                kept[n_kept] = slot
+                n_kept += (size[slot] >= min_size) | ((parent[slot] == slot) & (self.lattice_of[slot] != 0))
+
+        sizes, roots, dimensions = np.empty(n_kept, np.int64), np.empty(n_kept, np.int32), np.empty(n_kept, np.int32)
+        size_out: cython.pointer[int64_t] = cast(cython.pointer[int64_t], start_of(sizes))
+        root_out: cython.pointer[int32_t] = cast(cython.pointer[int32_t], start_of(roots))
+        dimension_out: cython.pointer[int32_t] = cast(cython.pointer[int32_t], start_of(dimensions))
+        for row in range(n_kept):
+            size_out[row] = lowest[kept[row]] - (cast(int64_t, size[kept[row]]) << 32)  # the sort key, for now
+        ranking = sizes.argsort().astype(np.int64, copy=False)
+        ranked: cython.pointer[int64_t] = cast(cython.pointer[int64_t], start_of(ranking))
+        for row in range(n_kept):
+            root = kept[ranked[row]]
+            root_out[row], size_out[row] = root, size[root]
+            dimension_out[row] = self.lattices[self.lattice_of[root] - 1].rank if self.lattice_of[root] else 0
+        give_back("scratch", scratch)
+        return roots, sizes, dimensions
 
 
 @cython.cfunc

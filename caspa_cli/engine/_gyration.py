@@ -5,12 +5,14 @@ import numpy as np
 from cython import address, declare, double
 from cython.cimports.caspa_cli.engine._eigen import diagonalise
 from cython.cimports.caspa_cli.engine._forest import Forest
-from cython.cimports.caspa_cli.engine._grid import Grid
+from cython.cimports.caspa_cli.engine._grid import Grid, start_of
 from cython.cimports.caspa_cli.engine._lattice import Lattice, add_vector, count_copies
 from cython.cimports.caspa_cli.engine.filter import prefetch
 from cython.cimports.libc.math import INFINITY, NAN, fabs, floor, sqrt
 from cython.cimports.libc.stdint import int32_t, int64_t
 from cython.cimports.libc.string import memset
+
+from caspa_cli.engine.buffers import borrow, give_back
 
 LOOKAHEAD = declare(cython.int, 24)  # points by which a prefetch leads its use
 
@@ -31,7 +33,8 @@ def gather(
     label_view: int32_t[::1] = labels
     moment_view: double[:, ::1] = moments
     stitched_view: double[:, ::1] = stitched
-    row_of: int32_t[::1] = np.zeros(n, np.int32)
+    scratch = borrow("scratch", 4 * cython.cast(cython.Py_ssize_t, n))
+    row_of: cython.pointer[int32_t] = cython.cast(cython.pointer[int32_t], start_of(scratch))
     weighted: cython.bint = weights is not None
     point = declare(double[3])
     arm = declare(double[3])
@@ -39,6 +42,7 @@ def gather(
     row: int32_t
     k: cython.int
     with cython.nogil:
+        memset(row_of, 0, 4 * cython.cast(cython.size_t, n))
         for row in range(n_rows):
             row_of[roots[row]] = row + 1
         for slot in range(n):
@@ -46,18 +50,20 @@ def gather(
             prefetch(address(label_view[particle]))
             if stitch:
                 prefetch(address(stitched_view[particle, 0]))
+                prefetch(address(stitched_view[particle, 2]))
             prefetch(address(moment_view[row_of[forest.parent[min(slot + LOOKAHEAD, n - 1)]], 0]))
             particle = grid.order[slot]
             root: int32_t = forest.parent[slot]
             label_view[particle] = row_of[root] - 1
             for k in range(3):
-                point[k] = grid.wrapped[slot, k] + (
-                    forest.offset[slot, 0] * grid.lattice[0][k]
-                    + forest.offset[slot, 1] * grid.lattice[1][k]
-                    + forest.offset[slot, 2] * grid.lattice[2][k]
+                point[k] = grid.wrapped[slot][k] + (
+                    forest.offset[slot][0] * grid.lattice[0][k]
+                    + forest.offset[slot][1] * grid.lattice[1][k]
+                    + forest.offset[slot][2] * grid.lattice[2][k]
                 )
-                arm[k] = point[k] - grid.wrapped[root, k]
-                if stitch:
+                arm[k] = point[k] - grid.wrapped[root][k]
+            if stitch:
+                for k in range(3):
                     stitched_view[particle, k] = point[k]
             weight: double = weights[particle] if weighted else 1
             sums: cython.p_double = address(moment_view[row_of[root], 0])
@@ -66,6 +72,7 @@ def gather(
                 sums[1 + k] += weight * arm[k]
                 sums[4 + k] += weight * arm[k] * arm[k]
                 sums[7 + k] += weight * arm[k] * arm[(k + 1) % 3]
+    give_back("scratch", scratch)
     return labels, moments[1:], stitched if stitch else None
 
 
@@ -86,7 +93,7 @@ def place_centers(
     with cython.nogil:
         for row in range(roots.shape[0]):
             for axis in range(3):
-                center[row, axis] = grid.wrapped[roots[row], axis] + moments[row, 1 + axis] / moments[row, 0]
+                center[row, axis] = grid.wrapped[roots[row]][axis] + moments[row, 1 + axis] / moments[row, 0]
             for k in range(3):
                 boxes: double = 0
                 for axis in range(3):

@@ -1,13 +1,12 @@
 """`find_clusters`: the engine for callers with arrays of their own."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from caspa_cli.engine.cell import OPEN, cell_vectors, make_cell, parse_periodic
-from caspa_cli.engine.clusters import Clusters, checked_positions
+from caspa_cli.engine.clusters import Clusters, checked_positions, cluster
 from caspa_cli.engine.connectivity import Connectivity, System, connect
 from caspa_cli.errors import InputError, listing
 
@@ -57,12 +56,12 @@ def find_clusters(
     check_min_size(min_size)
     if centers and molecules is None:
         raise InputError("centers=True needs molecules")
+    if cutoff is not None and not pairs and bonds is None and molecules is None:
+        return cluster(positions, box, float(cutoff), min_size=min_size, weights=weights)
+
     rules = Connectivity(
         None if cutoff is None else float(cutoff), named_pairs(pairs), bonds is not None, molecules is not None, centers
     )
-    if not (pairs or bonds is not None or molecules is not None):
-        return connect(System(np.asarray(positions), box), rules, min_size=min_size, weights=weights, stitch=True)
-
     points = checked_positions(positions, box)
     system = System(
         points,
@@ -76,7 +75,7 @@ def find_clusters(
 
 
 def check_min_size(min_size: object) -> None:
-    if not isinstance(min_size, Integral) or int(min_size) < 1:
+    if not isinstance(min_size, int | np.integer) or min_size < 1:
         raise InputError(f"min_size must be a whole number of at least 1, not {min_size!r}")
 
 

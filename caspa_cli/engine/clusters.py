@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from caspa_cli.engine import _gyration
 from caspa_cli.engine._forest import Forest
-from caspa_cli.engine._grid import Grid
+from caspa_cli.engine._grid import Grid, all_below
+from caspa_cli.engine._search import Neighbours
 from caspa_cli.engine.cell import Cell
 from caspa_cli.errors import InputError
 
@@ -76,7 +77,7 @@ def checked_positions(positions: ArrayLike, cell: Cell) -> np.ndarray:
     limit = min(MAX_COORDINATE, MAX_COORDINATE_IN_HEIGHTS * cell.thinnest)
     if not max(map(abs, cell.origin.tolist())) < limit:
         raise InputError(f"the cell's origin is farther from zero than the limit of {limit:g}")
-    if len(points) and not -limit < points.min() <= points.max() < limit:
+    if not all_below(points, limit):
         particle = int(np.argmin((np.abs(points) < limit).all(axis=1)))
         raise InputError(
             f"the particle at index {particle} is at {points[particle].tolist()}; "
@@ -102,29 +103,25 @@ def cluster(
     stitch: bool = True,
 ) -> Clusters:
     """Join contacts and links, and measure the clusters. Without `stitch`, `stitched` is left empty."""
-    if isinstance(cutoff, PairCutoffs):
-        grid = make_grid(positions, cell, float(cutoff.cutoffs.max()))
-        grid.set_pair_radii(cutoff.kinds, cutoff.cutoffs)
-    else:
-        grid = make_grid(positions, cell, cutoff)
+    by_kind = (cutoff.kinds, cutoff.cutoffs) if isinstance(cutoff, PairCutoffs) else ()
+    grid = make_grid(positions, cell, float(cutoff.cutoffs.max()) if isinstance(cutoff, PairCutoffs) else cutoff)
     weights = _checked_weights(weights, grid.n)
-    forest = Forest(grid)
+    forest = Forest(grid, Neighbours(grid, grid.reach, *by_kind) if grid.reach else None)
     grid.end_search()
     for some in links:
         slot_of = np.empty(grid.n, np.int32)
-        slot_of[np.asarray(grid.order)] = np.arange(grid.n, dtype=np.int32)
+        slot_of[grid.particle_of] = np.arange(grid.n, dtype=np.int32)
         vectors = None if some.vectors is None else np.ascontiguousarray(some.vectors, dtype=np.float64)
         forest.link_pairs(np.ascontiguousarray(slot_of[some.pairs]), vectors)
 
-    roots, size, first, dimension = forest.census(min(min_size, MAX_PARTICLES + 1))
-    ranking = np.argsort(first - (size.astype(np.int64) << 32))
-    roots, size, dimension = roots[ranking], size[ranking].astype(np.int64), dimension[ranking]
+    roots, size, dimension = forest.census(min(min_size, MAX_PARTICLES + 1))
     labels, moments, stitched = _gyration.gather(forest, roots, weights, stitch)
     if weights is not None and not moments[:, 0].all():
         raise InputError("all the particles of one cluster have zero weight, so it has no centre; use no weights")
     center, moves = _gyration.place_centers(forest, roots, moments)
     winding, copies = _gyration.windings(forest, roots)
-    del forest, grid  # before the largest results are allocated
+    forest.release()
+    del grid  # before the largest results are allocated
     if stitched is None:
         stitched = np.empty((0, 3))
     else:

@@ -1,21 +1,30 @@
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, uint8_t, uint16_t
 
 cdef extern from "filter.h" nogil:
-    enum: FILTER_PADDING
+    enum: SPAN
+
+    ctypedef struct Query:
+        float x, y, z
+        int32_t skip
+
+    ctypedef struct Span:
+        int32_t first
+        uint16_t query, length
+
+    ctypedef struct Hit:
+        int32_t query, slot
 
     ctypedef struct Search:
         const float *x
         const float *y
         const float *z
         const int32_t *tags
-        int32_t *hits
+        const Query *queries
         float inner, outer
-        int32_t begin[32]
-        int32_t end[32]
-        int n_runs
         int doubtful
 
-    ctypedef int32_t (*Filter)(Search *, float, float, float, int32_t) noexcept nogil
-    int32_t filter_portable(Search *, float, float, float, int32_t) noexcept
+    ctypedef void (*Filter)(Search *, const Span *, int32_t, uint8_t *) noexcept nogil
+    void filter_portable(Search *, const Span *, int32_t, uint8_t *) noexcept
     Filter vector_filter()
+    int32_t list_hits(const Span *, int32_t, uint8_t *, Hit *)
     void prefetch(const void *)

@@ -6,10 +6,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from caspa_cli.engine._contacts import list_contacts
+from caspa_cli.engine._contacts import Contacts
 from caspa_cli.engine._forest import Forest
+from caspa_cli.engine._search import Neighbours
 from caspa_cli.engine.cell import Cell
-from caspa_cli.engine.clusters import checked_positions, make_grid
+from caspa_cli.engine.clusters import MAX_PARTICLES, checked_positions, make_grid
 
 # A list of contacts grows with the cube of its reach, so a wide range of cutoffs is climbed in several searches.
 WIDEST_SWEEP = 2.0
@@ -19,17 +20,14 @@ THRESHOLD_GROWTH = 1.3
 def _start(positions: np.ndarray, cell: Cell, low: float, high: float) -> tuple[Forest, np.ndarray, np.ndarray]:
     """The forest at cutoff `low`, and the contacts below `high` that could add to it, with their lengths."""
     grid = make_grid(positions, cell, high)
-    grid.set_radius(low)
-    forest = Forest(grid)
-    grid.set_radius(high)
-    contacts, lengths, _ = list_contacts(grid, 0, sys.maxsize, forest if low else None)
-    return forest, contacts, lengths
+    forest = Forest(grid, Neighbours(grid, low) if low else None)
+    return forest, *Contacts(grid, forest if low else None).take(sys.maxsize)
 
 
 def sweep(
     positions: np.ndarray, cell: Cell, cutoffs: Sequence[float], min_size: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The sizes and dimensions of the clusters, in no order, at each of the ascending cutoffs."""
+    """The sizes and dimensions of the clusters at each of the ascending cutoffs."""
     remaining = list(cutoffs)
     while remaining:
         group = [cutoff for cutoff in remaining if cutoff <= WIDEST_SWEEP * remaining[0]]
@@ -39,8 +37,7 @@ def sweep(
         order = np.argsort(rung, kind="stable")
         for joining in np.split(order, np.bincount(rung, minlength=len(group)).cumsum()[:-1]):
             forest.link_contacts(contacts, joining)
-            _, size, _, dimension = forest.census(min_size)
-            yield size, dimension
+            yield forest.census(min(min_size, MAX_PARTICLES + 1))[1:]
 
 
 def thresholds(positions: np.ndarray, cell: Cell, max_cutoff: float) -> list[float]:
@@ -73,7 +70,9 @@ def _first_reach(positions: np.ndarray, cell: Cell, max_cutoff: float) -> float:
         share = min(1.0, 20_000 / len(positions))
         sample = positions[:: round(1 / share)]
         for _ in range(20):
-            if list_contacts(make_grid(sample, cell, reach), 0, int(8 * share * len(sample)) + 1)[2] == len(sample):
+            contacts = Contacts(make_grid(sample, cell, reach))
+            contacts.take(int(8 * share * len(sample)) + 1)
+            if contacts.done:
                 break
             reach /= THRESHOLD_GROWTH
     return reach
@@ -84,7 +83,6 @@ def contact_batches(
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Every contact once, in batches: the particle of each slot, rows of (slot, slot, shift), and lengths."""
     grid = make_grid(positions, cell, cutoff)
-    slot = 0
-    while slot < grid.n:
-        contacts, lengths, slot = list_contacts(grid, slot, max(batch, grid.n))
-        yield np.asarray(grid.order), contacts, lengths
+    contacts = Contacts(grid)
+    while not contacts.done:
+        yield grid.particle_of, *contacts.take(batch)

@@ -6,12 +6,14 @@ It reads `bytes`, which Python ends with a NUL. Every scan stops at a NUL, so no
 import cython
 import numpy as np
 from cython import address, cast, declare, double
+from cython.cimports.caspa_cli.reading._rows import INTEGER, REAL, WORD
+from cython.cimports.caspa_cli.reading.digits import short_decimal, short_integer
 from cython.cimports.libc.math import INFINITY, NAN, pow
 from cython.cimports.libc.stdint import int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from cython.cimports.libc.string import memchr
 
 DONE, TOO_FEW_ROWS, TOO_FEW_COLUMNS, TOO_MANY_COLUMNS, BAD_REAL, BAD_INTEGER, LINE_TOO_LONG, TOO_MANY_WORDS = range(8)
-SKIP, REAL, INTEGER, WORD = range(4)
+KINDS = {float: REAL, int: INTEGER, str: WORD}
 
 Text = cython.typedef(cython.pointer[cython.const[uint8_t]])
 EIGHTEEN_DIGITS = declare(uint64_t, 10**17)
@@ -23,7 +25,7 @@ POWERS_OF_TEN = declare(double[23], [10.0**power for power in range(23)])  # all
 @cython.nogil
 @cython.exceptval(check=False)
 def is_blank(byte: uint8_t) -> cython.bint:
-    return (byte == 32) | (byte == 9) | (byte == 13)
+    return (byte == ord(" ")) | (byte == ord("\t")) | (byte == ord("\r"))
 
 
 @cython.cfunc
@@ -33,8 +35,8 @@ def is_blank(byte: uint8_t) -> cython.bint:
 def read_digits(at: Text, number: cython.pointer[uint64_t]) -> Text:
     """Append digits to `number`. Past 19 of them it wraps, which the callers notice from the length."""
     total: uint64_t = number[0]
-    while cast(uint8_t, at[0] - 48) < 10:
-        total = 10 * total + (at[0] - 48)
+    while cast(uint8_t, at[0] - ord("0")) < 10:
+        total = 10 * total + (at[0] - ord("0"))
         at += 1
     number[0] = total
     return at
@@ -48,9 +50,9 @@ def read_long_mantissa(at: Text, end: Text, mantissa: cython.pointer[uint64_t]) 
     dropped: int64_t = 0
     mantissa[0] = 0
     while at < end:
-        if at[0] != 46:
+        if at[0] != ord("."):
             if mantissa[0] < EIGHTEEN_DIGITS:
-                mantissa[0] = 10 * mantissa[0] + (at[0] - 48)
+                mantissa[0] = 10 * mantissa[0] + (at[0] - ord("0"))
             else:
                 dropped += 1
         at += 1
@@ -62,13 +64,13 @@ def read_long_mantissa(at: Text, end: Text, mantissa: cython.pointer[uint64_t]) 
 @cython.exceptval(check=False)
 def read_special(at: Text, value: cython.p_double) -> Text:
     """nan and inf, in any case. They are refused later, with a better message than a parser could give."""
-    if at[0] | 32 == 110 and at[1] | 32 == 97 and at[2] | 32 == 110:
+    if at[0] | 32 == ord("n") and at[1] | 32 == ord("a") and at[2] | 32 == ord("n"):
         value[0] = NAN
-    elif at[0] | 32 == 105 and at[1] | 32 == 110 and at[2] | 32 == 102:
+    elif at[0] | 32 == ord("i") and at[1] | 32 == ord("n") and at[2] | 32 == ord("f"):
         value[0] = INFINITY
     else:
         return cython.NULL
-    while at[0] > 32:
+    while at[0] > ord(" "):
         at += 1
     return at
 
@@ -79,14 +81,14 @@ def read_special(at: Text, value: cython.p_double) -> Text:
 @cython.exceptval(check=False)
 def read_real(at: Text, value: cython.p_double, scale: cython.pointer[int64_t]) -> Text:
     """Gives the end of the number, or NULL. `scale` is the power of ten of its last digit."""
-    sign: double = 1 - 2 * (at[0] == 45)
-    at += (at[0] == 45) | (at[0] == 43)
+    sign: double = 1 - 2 * (at[0] == ord("-"))
+    at += (at[0] == ord("-")) | (at[0] == ord("+"))
     first: Text = at
     mantissa: uint64_t = 0
     at = read_digits(at, address(mantissa))
     n_digits: int64_t = at - first
     exponent: int64_t = 0
-    if at[0] == 46:
+    if at[0] == ord("."):
         point: Text = at + 1
         at = read_digits(point, address(mantissa))
         exponent = point - at
@@ -97,9 +99,9 @@ def read_real(at: Text, value: cython.p_double, scale: cython.pointer[int64_t]) 
         return at
     if n_digits > 18:
         exponent += read_long_mantissa(first, at, address(mantissa))
-    if at[0] | 33 == 101:  # e, E, or Fortran's d and D
-        negative: cython.bint = at[1] == 45
-        first = at + 1 + (negative | (at[1] == 43))
+    if at[0] | 33 == ord("e"):  # e, E, or Fortran's d and D
+        negative: cython.bint = at[1] == ord("-")
+        first = at + 1 + (negative | (at[1] == ord("+")))
         power: uint64_t = 0
         at = read_digits(first, address(power))
         if not 0 < at - first < 10:
@@ -122,7 +124,7 @@ def read_integer(at: Text, value: cython.pointer[int64_t]) -> Text:
     """Also takes 12.0, but not 1.23457e+06, which has lost a digit."""
     number: uint64_t = 0
     end: Text = read_digits(at, address(number))
-    if end[0] <= 32 and end - at <= 18:
+    if end[0] <= ord(" ") and end - at <= 18:
         value[0] = number
         return end
     real: double = 0
@@ -152,7 +154,7 @@ def read_word(
     """
     end: Text = at
     hashed: uint32_t = cast(uint32_t, column)
-    while end[0] > 32:
+    while end[0] > ord(" "):
         hashed = 31 * hashed + end[0]
         end += 1
     hashed = hashed * cast(uint32_t, 0x9E3779B1)
@@ -205,33 +207,43 @@ def parse_rows(
             column = 0
             while is_blank(at[0]):
                 at += 1
-            if at[0] == 10 or (ragged and at[0] == 35):
+            if at[0] == ord("\n") or (ragged and at[0] == ord("#")):
                 at = next_line(at, end)
                 continue
-            while column < n_columns and at[0] > 32:
+            while column < n_columns and at[0] > ord(" "):
                 kind = layout[column, 0]
                 target: cython.p_char = cast(cython.p_char, layout[column, 1] + row * layout[column, 2])
-                if kind == 1:
+                length: cython.int = 0
+                if kind == REAL and end - at > 10:
+                    length = short_decimal(at, cast(cython.p_double, target))
+                elif kind == INTEGER and end - at > 10:
+                    length = short_integer(at, cast(cython.pointer[int64_t], target))
+                if length:
+                    after = at + length
+                elif kind == REAL:
                     after = read_real(at, cast(cython.p_double, target), address(scale))
-                elif kind == 2:
+                elif kind == INTEGER:
                     after = read_integer(at, cast(cython.pointer[int64_t], target))
-                elif kind == 3:
+                elif kind == WORD:
                     after = read_word(
                         at, text, column, address(words[0, 0]), n_slots, cast(cython.pointer[int32_t], target)
                     )
                 else:
                     after = at
-                    while after[0] > 32:
+                    while after[0] > ord(" "):
                         after += 1
-                if after == cython.NULL or (after[0] > 32 and not (ragged and after[0] == 35)):
+                if after == cython.NULL or (after[0] > ord(" ") and not (ragged and after[0] == ord("#"))):
                     break
-                at = after + (after[0] == 32)
-                while at[0] <= 32 and is_blank(at[0]):
+                at = after
+                if at[0] == ord(" ") and at[1] > ord(" "):  # predicted, so the next column starts early
                     at += 1
+                else:
+                    while is_blank(at[0]):
+                        at += 1
                 column += 1
-            if column < n_columns or not (at[0] == 10 or at == end or ragged):
+            if column < n_columns or not (at[0] == ord("\n") or at == end or ragged):
                 break
-            after = at + 1 if at[0] == 10 else next_line(at, end)
+            after = at + 1 if at[0] == ord("\n") else next_line(at, end)
             if after - line > max_line:
                 break
             at = after
@@ -243,10 +255,10 @@ def parse_rows(
         outcome = LINE_TOO_LONG
     elif column == n_columns:
         outcome = TOO_MANY_COLUMNS
-    elif at[0] <= 32:
+    elif at[0] <= ord(" "):
         outcome = TOO_FEW_ROWS if at == end and column == 0 else TOO_FEW_COLUMNS
     else:
-        outcome = (BAD_REAL, BAD_INTEGER, TOO_MANY_WORDS)[kind - 1]
+        outcome = (BAD_REAL, BAD_INTEGER, TOO_MANY_WORDS)[kind - REAL]
     return outcome, at - text, row, column
 
 
@@ -255,7 +267,7 @@ def parse_rows(
 @cython.nogil
 @cython.exceptval(check=False)
 def next_line(at: Text, end: Text) -> Text:
-    newline: Text = cast(Text, memchr(at, 10, end - at))
+    newline: Text = cast(Text, memchr(at, ord("\n"), end - at))
     return end if newline == cython.NULL else newline + 1
 
 
@@ -267,7 +279,7 @@ def skip_lines(data: bytes, n_lines: int64_t) -> tuple[int, int]:
     passed: int64_t = 0
     with cython.nogil:
         while passed < n_lines:
-            newline: Text = cast(Text, memchr(at, 10, end - at))
+            newline: Text = cast(Text, memchr(at, ord("\n"), end - at))
             if newline == cython.NULL:
                 break
             at = newline + 1
@@ -288,3 +300,24 @@ def ascending_order(ids: cython.const[int64_t][::1]) -> np.ndarray | None:
             return None
         place[rank] = row
     return order
+
+
+def take_points(points: cython.const[double][:, ::1], indices: cython.const[int64_t][::1]) -> np.ndarray:
+    """`points.take(indices, axis=0)` for indices known to be in range, at a third of its cost."""
+    taken = np.empty((indices.shape[0], 3))
+    out: double[:, ::1] = taken
+    row: cython.Py_ssize_t
+    k: cython.int
+    for row in range(indices.shape[0]):
+        for k in range(3):
+            out[row, k] = points[indices[row], k]
+    return taken
+
+
+def renumber(codes: np.ndarray, new_codes: cython.const[int32_t][::1]) -> np.ndarray:
+    """Replace each code, in place."""
+    code: int32_t[::1] = codes
+    row: cython.Py_ssize_t
+    for row in range(code.shape[0]):
+        code[row] = new_codes[code[row]]
+    return codes

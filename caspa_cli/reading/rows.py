@@ -10,6 +10,7 @@ from caspa_cli.reading import _rows
 from caspa_cli.reading.model import Labels
 from caspa_cli.reading.text import MAX_LINE, LineError, shown
 
+_DTYPES: dict[type, type] = {float: np.float64, int: np.int64, str: np.int32}
 _WAY_OUT = "mend the line, or leave the frame out with --start or --stop"
 
 
@@ -20,6 +21,7 @@ class Rows:
     labels: dict[str, Labels]
 
     def sort_by_id(self) -> None:
+        """For rows that have positions."""
         ids = self.numbers.get("id")
         if ids is None or (ids[1:] > ids[:-1]).all():
             return
@@ -28,7 +30,7 @@ class Rows:
             order = np.argsort(ids)
             if len(twice := np.flatnonzero(np.diff(ids[order]) == 0)):
                 raise InputError(f"two particles have the id {ids[order[twice[0]]]}; ids must be unique")
-        self.positions = self.positions.take(order, axis=0)
+        self.positions = _rows.take_points(self.positions, order)
         self.numbers = {name: values.take(order) for name, values in self.numbers.items()}
         self.labels = {name: labels.take(order) for name, labels in self.labels.items()}
 
@@ -51,15 +53,15 @@ def parse_rows(
         raise LineError("there are no columns to read", start)
     # However many rows a header claims, no more are allocated than the bytes could hold.
     n_held = min(n_rows, (len(data) - start + 1) // (2 * len(names)) + 1)
-    positions = np.zeros((n_held if axes else 0, 3))
+    positions = (np.empty if len(axes) == 3 else np.zeros)((n_held if axes else 0, 3))
     arrays: dict[int, np.ndarray] = {}
     layout = np.zeros((len(names), 3), np.int64)
     for column, name in enumerate(names):
         if name in axes:
-            kind, target = _rows.REAL, positions[:, axes.index(name)]
+            kind, target = _rows.KINDS[float], positions[:, axes.index(name)]
         elif name in kinds:
-            kind, dtype = _KINDS[kinds[name]]
-            target = arrays[column] = np.empty(n_held, dtype)
+            kind = _rows.KINDS[kinds[name]]
+            target = arrays[column] = np.empty(n_held, _DTYPES[kinds[name]])
         else:
             continue
         layout[column] = kind, target.__array_interface__["data"][0], target.strides[0]
@@ -78,24 +80,18 @@ def parse_rows(
         raise LineError(f"more lines follow than the {n_rows} that the header gives; {_WAY_OUT}", len(data) - len(rest))
 
     rows = Rows(positions, {}, {})
-    entries = words[:-1][words[:-1, 0] > 0].tolist()
+    entries = words[words[:, 1] > 0].tolist()
     for column, values in arrays.items():
         if kinds[names[column]] is str:
             own = sorted((data[at - 1 : at - 1 + size], code) for at, size, where, code in entries if where == column)
-            renumbered = np.zeros(len(entries), np.int32)
-            renumbered[[code for _, code in own]] = range(len(own))
+            renumbered = np.zeros(len(entries), np.int32)  # in the order of the words, so that frames compare
+            for place, (_, code) in enumerate(own):
+                renumbered[code] = place
             spellings = tuple(word.decode(errors="replace") for word, _ in own)
-            rows.labels[names[column]] = Labels(spellings, renumbered.take(values))
+            rows.labels[names[column]] = Labels(spellings, _rows.renumber(values, renumbered))
         else:
             rows.numbers[names[column]] = values
     return rows
-
-
-_KINDS: dict[type, tuple[int, type]] = {
-    float: (_rows.REAL, np.float64),
-    int: (_rows.INTEGER, np.int64),
-    str: (_rows.WORD, np.int32),
-}
 
 
 def _fault(outcome: int, data: bytes, offset: int, row: int, n_rows: int, names: Sequence[str], column: int) -> str:

@@ -3,12 +3,12 @@
 import cython
 import numpy as np
 from cython import address, cast, declare, double
+from cython.cimports.caspa_cli.results._format import FLOAT32, FLOAT64, INT32, INT64, TEXT
 from cython.cimports.libc.math import INFINITY, NAN, fabs
 from cython.cimports.libc.stdint import int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from cython.cimports.libc.string import memcpy
 
-KINDS = {"<i4": 0, "<i8": 1, "<f4": 2, "<f8": 3}
-TEXT = 4
+KINDS = {"<i4": INT32, "<i8": INT64, "<f4": FLOAT32, "<f8": FLOAT64}
 ROOM = 32  # bytes that any one number may touch
 
 POWERS = declare(double[23], [10.0**power for power in range(23)])  # all exact in float64
@@ -21,16 +21,16 @@ QUADS = declare(uint8_t[40000], list("".join(f"{number:04}" for number in range(
 @cython.exceptval(check=False)
 def put_integer(out: cython.p_char, number: int64_t) -> cython.p_char:
     if 0 <= number < 10:
-        out[0] = cast(cython.char, 48 + number)
+        out[0] = cast(cython.char, ord("0") + number)
         return out + 1
     digits = declare(cython.char[40])
     first: cython.int = 20
     rest: uint64_t = -cast(uint64_t, number) if number < 0 else number
     while rest:
         first -= 1
-        digits[first] = cast(cython.char, 48 + rest % 10)
+        digits[first] = cast(cython.char, ord("0") + rest % 10)
         rest //= 10
-    out[0] = 45
+    out[0] = ord("-")
     out += number < 0
     memcpy(out, address(digits[first]), 20)
     return out + 20 - first
@@ -51,7 +51,7 @@ def put_single(out: cython.p_char, number: cython.float) -> cython.p_char:
     if number != number:
         memcpy(out, cast(cython.p_char, b"nan"), 3)
         return out + 3
-    out[0] = 45
+    out[0] = ord("-")
     out += number < 0
     if size == 0 or size == INFINITY:
         memcpy(out, cast(cython.p_char, b"inf" if size else b"0.0"), 3)
@@ -75,12 +75,12 @@ def put_single(out: cython.p_char, number: cython.float) -> cython.p_char:
         exponent += 1
 
     digits = declare(cython.char[24])
-    digits[0] = cast(cython.char, 48 + nine // 100_000_000)
+    digits[0] = cast(cython.char, ord("0") + nine // 100_000_000)
     memcpy(address(digits[1]), address(QUADS[4 * (nine // 10_000 % 10_000)]), 4)
     memcpy(address(digits[5]), address(QUADS[4 * (nine % 10_000)]), 4)
     n_digits: cython.int = 9 - (nine % 10 == 0) - (nine % 100 == 0)
     if nine % 1000 == 0:
-        while digits[n_digits - 1] == 48:
+        while digits[n_digits - 1] == ord("0"):
             n_digits -= 1
     if -5 < exponent < 0:
         memcpy(out, cast(cython.p_char, b"0.000"), 5)
@@ -88,12 +88,12 @@ def put_single(out: cython.p_char, number: cython.float) -> cython.p_char:
         return out + 1 - exponent + n_digits
     n_whole: cython.int = max(exponent, 0) + 1
     memcpy(out, digits, 9)
-    out[n_whole] = 46
+    out[n_whole] = ord(".")
     memcpy(out + n_whole + 1, address(digits[n_whole]), 9)
     out += max(n_digits, n_whole + 1) + 1
     if exponent >= 0:
         return out
-    out[0] = 101
+    out[0] = ord("e")
     return put_integer(out + 1, exponent)
 
 
@@ -124,16 +124,16 @@ def format_rows(table: np.ndarray) -> memoryview:
         for column in range(layout.shape[0]):
             field: cython.pointer[cython.const[uint8_t]] = address(source[row * width + layout[column, 1]])
             code: int64_t = layout[column, 0]
-            if code == 2:
+            if code == FLOAT32:
                 memcpy(address(single), field, 4)
                 out = put_single(out, single)
-            elif code == 0:
+            elif code == INT32:
                 memcpy(address(small), field, 4)
                 out = put_integer(out, small)
-            elif code == 1:
+            elif code == INT64:
                 memcpy(address(large), field, 8)
                 out = put_integer(out, large)
-            elif code == 3:
+            elif code == FLOAT64:
                 memcpy(address(precise), field, 8)
                 if precise != last_double:  # the time stays the same for a whole frame
                     last_double = precise
@@ -144,7 +144,7 @@ def format_rows(table: np.ndarray) -> memoryview:
                 for k in range(0, layout[column, 2], 4):
                     out[0] = field[k]
                     out += field[k] != 0
-            out[0] = 44
+            out[0] = ord(",")
             out += 1
-        (out - 1)[0] = 10
+        (out - 1)[0] = ord("\n")
     return text[: out - start].data

@@ -5,17 +5,17 @@ import pytest
 from support import reference
 
 from caspa_cli import find_clusters
-from caspa_cli.engine import _grid, ladder
+from caspa_cli.engine import _search, ladder
 from caspa_cli.engine.cell import make_cell
 
 
 @pytest.fixture(params=["vector", "portable"])
 def each_filter(request):
     wanted = request.param == "vector"
-    if _grid.use_vector_filter(wanted) != wanted:
+    if _search.use_vector_filter(wanted) != wanted:
         pytest.skip("this processor has no vector filter")
     yield
-    _grid.use_vector_filter(True)
+    _search.use_vector_filter(True)
 
 
 @pytest.mark.usefixtures("each_filter")
@@ -75,7 +75,7 @@ def test_both_filters_give_the_same_bits():
     positions = np.random.default_rng(0).random((5000, 3)) * 19
     results = []
     for wanted in (False, True):
-        _grid.use_vector_filter(wanted)
+        _search.use_vector_filter(wanted)
         results.append(find_clusters(positions, [19] * 3, 1.0))
     for name, portable in vars(results[0]).items():
         np.testing.assert_array_equal(portable, getattr(results[1], name))

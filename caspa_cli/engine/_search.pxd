@@ -1,0 +1,50 @@
+cimport cython
+from libc.stdint cimport int32_t, uint8_t, uint64_t
+
+from caspa_cli.engine._grid cimport Grid
+from caspa_cli.engine.filter cimport Filter, Hit, Query, Search, Span
+
+cdef enum:
+    BATCH = 16
+
+# One periodic image of a slot, and the state of the count through all its images.
+cdef struct Image:
+    int32_t slot
+    int32_t shift[3]
+    int32_t last[3]
+    double base[3]
+
+# Whose question a query is: slot `slot`, moved by `shift` lattice vectors.
+cdef struct Asker:
+    int32_t slot
+    int32_t shift[3]
+
+@cython.final
+cdef class Neighbours:
+    cdef Grid grid
+    cdef double radius, rounding
+    cdef bint by_kind
+    cdef int32_t[::1] kinds
+    cdef double[:, ::1] limits
+    cdef uint64_t ahead[4]
+    cdef int n_ahead
+    cdef Filter filter
+    cdef Search search
+    cdef Query queries[BATCH]
+    cdef Asker askers[BATCH]
+    cdef int n_queries
+    cdef Span *spans
+    cdef int32_t n_spans
+    cdef uint8_t *masks
+    cdef Hit *hits
+    cdef Image image
+
+    cdef inline void add_runs(self, const int32_t *begins, const int32_t *ends, int n_runs) noexcept nogil
+    cdef void add_buckets(self, uint64_t first, uint64_t n_buckets, int32_t begin) noexcept nogil
+    cdef inline bint close_query(self, int32_t slot, const int32_t *shift, int32_t skip) noexcept nogil
+    cdef bint ask(self, int32_t slot, int32_t skip) noexcept nogil
+    cdef bint ask_image(self, int32_t skip) noexcept nogil
+    cdef int32_t answer(self) noexcept nogil
+    cdef bint next_image(self) noexcept nogil
+    cdef inline bint next_slot_near_face(self) noexcept nogil
+    cdef inline void start_level(self, int level) noexcept nogil

@@ -1,0 +1,3 @@
+# The kinds of column.
+cdef enum:
+    SKIP, REAL, INTEGER, WORD
