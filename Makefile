@@ -55,6 +55,7 @@ clean:
 $(VENV)/installed: pyproject.toml setup.py $(KERNELS)
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install -q -e .
+	$(BIN)/python -m compileall -q caspa_cli
 	touch $@
 
 # Only the extra's own requirements, so that the kernels are not compiled again.

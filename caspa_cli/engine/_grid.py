@@ -17,6 +17,7 @@ from caspa_cli.errors import InputError
 
 MAX_EXTENT_IN_CUTOFFS = 1e12
 BUCKETS_PER_POINT = 4
+ROUNDER = declare(double, 1.5 * 2**52)  # adding and subtracting it rounds to a whole number
 LOOKAHEAD = declare(cython.int, 24)  # points by which a prefetch leads its use
 
 
@@ -119,7 +120,7 @@ class Grid:
         for k in range(2, -1, -1):
             # A tilted cell sticks out of its brick along a and b. Asking which points do costs more than moving all.
             if (k < 2 and self.tilted) or fabs(local[k] * self.per_box[k] - 0.5) > 0.5:
-                boxes: double = round_down(local[k] * self.per_box[k])
+                boxes: double = local[k] * self.per_box[k] - 0.5 + ROUNDER - ROUNDER
                 for axis in range(3):
                     point[axis] -= boxes * self.lattice[k][axis]
                     relative[axis] = point[axis] - self.origin[axis]

@@ -83,11 +83,10 @@ class DumpFrames(TextSource):
     first_header: Header | None = None
 
     def find_frames(self) -> bool:
-        steps, self.counts = array("q"), array("q")
-        try:
-            return self._walk(steps)
-        finally:
-            self.steps = np.array(steps, dtype=np.int64)
+        steps, self.counts = array("q"), array("i")
+        whole = self._walk(steps)
+        self.steps = np.frombuffer(steps, np.int64)
+        return whole
 
     def _walk(self, steps: "array[int]") -> bool:
         following: Header | None = None

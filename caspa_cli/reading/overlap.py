@@ -17,7 +17,7 @@ def frames_kept(pieces: Sequence[Source]) -> np.ndarray | None:
     if any(piece.steps is None for piece in pieces):
         return None
     steps = np.concatenate([piece.steps for piece in pieces if piece.steps is not None])
-    if (np.diff(steps) > 0).all() or (steps == steps[0]).all():
+    if (steps[1:] > steps[:-1]).all() or (steps == steps[0]).all():
         return None
     times = np.concatenate([np.zeros(piece.n_frames) if piece.times is None else piece.times for piece in pieces])
     ends = np.cumsum([piece.n_frames for piece in pieces])
