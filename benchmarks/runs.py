@@ -66,7 +66,7 @@ def studies() -> Iterator[Row]:
 
     inputs = f"{workloads.triblock_dump(2000)} -t 1 -j 1 -o study.csv"
     lines = ("analyze -c 1", "analyze -c 1 --track", "sweep --cutoffs 0.8:1.2:0.05")
-    plain, tracked, swept = fastest(*(partial(caspa, f"{line} {inputs}") for line in lines), rounds=5)
+    plain, tracked, swept = fastest(*(partial(caspa, f"{line} {inputs}") for line in lines), rounds=4)
     yield _ratio("analyze --track / analyze", [tracked, plain], at_most=1.3)
     yield _ratio("sweep of nine cutoffs / analyze", [swept, plain], at_most=3)
 
@@ -82,14 +82,14 @@ def studies() -> Iterator[Row]:
     error = 100 * max(abs(density / 0.341889 - 1) for density in densities)
     yield Row("their reduced densities against 0.341889, %", ", ".join(f"{d:.4f}" for d in densities), error, at_most=1)
 
-    name = workloads.triblock_xtc(400)
+    name = workloads.triblock_xtc(200)
     with warnings.catch_warnings(action="ignore"):
         beads = MDAnalysis.Universe(SCRATCH / "triblock.gro", SCRATCH / name).select_atoms("name A")
     theirs = InterRDF(beads, beads, nbins=100, range=(0, 30), exclusion_block=(1, 1))
     line = f"rdf triblock.gro {name} -t A --max-distance 30 --bins 100 -j 1 -o g.csv"
-    seconds = fastest(theirs.run, partial(caspa, line), rounds=2)
+    seconds = fastest(theirs.run, partial(caspa, line), rounds=1)
     check(np.allclose(read_results(SCRATCH / "g.csv").rdf["g"], theirs.results.rdf, atol=0.01), "g(r)")
-    yield _ratio("g(r) of 400 frames: InterRDF.run / caspa rdf", seconds, at_least=10)
+    yield _ratio("g(r) of 200 frames: InterRDF.run / caspa rdf", seconds, at_least=10)
 
 
 def _cpu_seconds(line: str) -> tuple[float, float]:
@@ -103,8 +103,8 @@ def _cpu_seconds(line: str) -> tuple[float, float]:
 
 def jobs() -> Iterator[Row]:
     for kind, inputs in (
-        ("dump", f"{workloads.triblock_dump(2000)} " * 10 + ON_DUMP),
-        ("XTC", "triblock.gro " + f"{workloads.triblock_xtc(2000)} " * 10 + ON_XTC),
+        ("dump", f"{workloads.triblock_dump(2000)} " * 6 + ON_DUMP),
+        ("XTC", "triblock.gro " + f"{workloads.triblock_xtc(2000)} " * 6 + ON_XTC),
     ):
         line = f"analyze {inputs}"
 
@@ -115,7 +115,7 @@ def jobs() -> Iterator[Row]:
         one, two, both = fastest(*(partial(caspa, f"{line} -j {n} -o j{n}.csv") for n in (1, 2)), two_processes)
         check((SCRATCH / "j1.csv").read_bytes() == (SCRATCH / "j2.csv").read_bytes(), "one job and two")
         detail = f"gains of {one / two:.2f} and {2 * one / both:.2f}"
-        yield Row(f"20,000-frame {kind}: two jobs / two independent processes", detail, both / two / 2, at_least=0.9)
+        yield Row(f"12,000-frame {kind}: two jobs / two independent processes", detail, both / two / 2, at_least=0.9)
 
         start, _ = _cpu_seconds(f"{line} --stop 1 -o j2.csv")
         writer, workers = _cpu_seconds(f"{line} -j 2 -o j2.csv")

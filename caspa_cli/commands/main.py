@@ -2,9 +2,7 @@
 
 import logging
 import os
-import signal
 import sys
-import time
 from typing import NoReturn
 
 import click
@@ -12,6 +10,7 @@ import click
 from caspa_cli import __version__
 from caspa_cli.commands import analyze, export, info, merge, plot, rdf, stitch, summary, sweep, thresholds
 from caspa_cli.errors import InputError, RunError, log
+from caspa_cli.running.signals import stopping_on_signals
 
 _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
@@ -41,22 +40,6 @@ class _Prefixed(logging.Formatter):
         return f"caspa: {level}{record.getMessage()}"
 
 
-def _stop_on_signals() -> None:
-    """Turn a signal into an exception, so that checkpoints are saved and temporary files removed on the way out."""
-    first_at = -1e9
-
-    def stop(number: int, _: object) -> None:
-        nonlocal first_at
-        if time.monotonic() - first_at > 3:  # launchers often signal twice, which must not cut the clean-up short
-            first_at = time.monotonic()
-            raise SystemExit(128 + number)
-
-    signal.signal(signal.SIGINT, stop)
-    signal.signal(signal.SIGTERM, stop)
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup keeps its meaning
-        signal.signal(signal.SIGHUP, stop)
-
-
 def _fail(message: str) -> NoReturn:
     log.error("%s", message)
     sys.exit(1)
@@ -70,9 +53,9 @@ def main() -> None:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     log.propagate = False
-    _stop_on_signals()
     try:
-        cli(prog_name="caspa")
+        with stopping_on_signals():
+            cli(prog_name="caspa")
     except (InputError, RunError) as error:
         _fail(str(error))
     except OSError as error:

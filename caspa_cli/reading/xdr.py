@@ -1,14 +1,16 @@
 """GROMACS XTC and TRR. The frames are indexed here, in memory, so nothing is ever written beside the trajectory."""
 
+import math
 import os
 import struct
 from array import array
 from collections.abc import Collection
-from typing import Any, BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from caspa_cli.errors import InputError
+from caspa_cli.reading._xtc_check import is_consistent
 from caspa_cli.reading.model import Snapshot, Source, check_count
 
 XTC_MAGIC, TRR_MAGIC = struct.pack(">i", 1995), struct.pack(">i", 1993)
@@ -85,20 +87,44 @@ class Xtc(_Xdr):
             return None
         return _Head(92 + (n_bytes + 3) // 4 * 4, n, step, time)
 
-    def open(self) -> Any:
-        from MDAnalysis.lib.formats.libmdaxdr import XTCFile
-
-        file = XTCFile(self.path)
-        file.set_offsets(self.offsets)
-        return file
+    def open(self) -> "_XtcFiles":
+        return _XtcFiles(self.path, self.offsets)
 
     def read(self, frame: int, columns: Collection[str] = ()) -> Snapshot:
         try:
-            self.handle.seek(frame)
-            decoded = self.handle.read()
-        except (OSError, StopIteration) as error:
+            if not self._is_consistent(frame):
+                raise OSError("its compressed coordinates do not add up")
+            self.handle.decoder.seek(frame)
+            decoded = self.handle.decoder.read()
+        except (OSError, StopIteration, struct.error) as error:
             raise InputError(f"the frame is damaged ({error}); leave it out with --start or --stop") from None
         return self.snapshot(frame, decoded.x, decoded.box)
+
+    def _is_consistent(self, frame: int) -> bool:
+        file = self.handle.raw
+        file.seek(self.offsets[frame] + 52)
+        head = file.read(40)
+        if struct.unpack_from(">i", head)[0] <= 9:
+            return True
+        n, _, *limits, width, n_bytes = struct.unpack(">if8i", head)
+        sizes = [high - low + 1 for low, high in zip(limits[:3], limits[3:], strict=True)]
+        # Three coordinates are packed into one number, unless one of them needs over 24 bits.
+        full_width = sum(map(int.bit_length, sizes)) if max(sizes) > 0xFFFFFF else math.prod(sizes).bit_length()
+        payload = file.read(n_bytes)
+        return len(payload) == n_bytes and is_consistent(payload + bytes(2), n_bytes, n, full_width, width)
+
+
+class _XtcFiles:
+    def __init__(self, path: str, offsets: np.ndarray) -> None:
+        from MDAnalysis.lib.formats.libmdaxdr import XTCFile
+
+        self.raw = open(path, "rb")  # noqa: SIM115
+        self.decoder = XTCFile(path)
+        self.decoder.set_offsets(offsets)
+
+    def close(self) -> None:
+        self.raw.close()
+        self.decoder.close()
 
 
 class Trr(_Xdr):

@@ -10,8 +10,8 @@ from typing import Any
 
 from caspa_cli.errors import InputError
 from caspa_cli.running.blocks import Outcome, Task, work
-from caspa_cli.running.pool import leave_signals_to_the_writer
 from caspa_cli.running.resources import launched_ranks
+from caspa_cli.running.signals import leave_signals_to_the_writer
 
 
 def _receive(world: Any) -> Any:

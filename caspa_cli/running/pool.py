@@ -2,21 +2,13 @@
 
 import multiprocessing
 import pickle
-import signal
 import sys
 from multiprocessing.connection import wait
 from typing import Any, Self
 
 from caspa_cli.errors import RunError
 from caspa_cli.running.blocks import Outcome, Task, work
-
-STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
-
-
-def leave_signals_to_the_writer() -> None:
-    """A scheduler signals every process. Only the writer should act on it, by saving its checkpoint."""
-    for number in STOP_SIGNALS:
-        signal.signal(number, signal.SIG_IGN)
+from caspa_cli.running.signals import leave_signals_to_the_writer
 
 
 def _serve(pickled_task: bytes, pipe: Any, inherited: list[Any]) -> None:

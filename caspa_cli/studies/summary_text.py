@@ -26,6 +26,8 @@ def with_error(estimate: dict[str, float]) -> str:
     mean, error = estimate["mean"], estimate["error"]
     if math.isnan(mean):
         return "none"
+    if math.isnan(error):
+        return f"{mean:.4g} +/- ?"
     if not error > 1e-7 * abs(mean):
         return f"{mean:.5g}"
     decimals = max(0, 1 - math.floor(math.log10(error)))
@@ -55,7 +57,7 @@ def sections(summary: dict[str, Any]) -> list[Section]:
             [
                 ("frames", str(summary["n_frames"])),
                 ("time", f"{begin:g} to {end:g}{time}"),
-                ("first percolation", "none" if first is None else f"{first:g}{time}"),
+                ("first percolation in the range", "none" if first is None else f"{first:g}{time}"),
             ],
         ),
         (

@@ -87,6 +87,33 @@ def test_damaged_xtc():
         read_frames("run.xtc")
 
 
+def clumps(seed):
+    """Like water, so that XTC packs runs of close particles. Sizes span both of its ways to pack the others."""
+    random = np.random.default_rng(seed)
+    centers = random.random((random.integers(2, 80), 1, 3)) * 10 ** random.uniform(0, 5.6)
+    return (centers + random.normal(size=(len(centers), 2 + 2 * (seed % 5), 3)) * (seed % 4)).reshape(-1, 3)
+
+
+def test_sound_xtc_frames_pass_the_check():
+    for seed in range(150):
+        read = read_frames(write_with_mdanalysis("a.xtc", [clumps(seed)]))
+        assert_positions(read, [clumps(seed)], atol=0.1)
+
+
+def test_damaged_xtc_coordinates_are_an_error_and_never_a_crash():
+    data = Path(write_with_mdanalysis("a.xtc", [clumps(1)] * 2)).read_bytes()
+    n_refused = 0
+    for seed in range(300):
+        random = np.random.default_rng(seed)
+        at = random.integers(92, len(data) // 2 - 30)
+        Path("a.xtc").write_bytes(data[:at] + random.bytes(24) + data[at + 24 :])
+        try:
+            read_frames("a.xtc")
+        except InputError as error:
+            n_refused += "frame 0: the frame is damaged" in str(error)
+    assert n_refused > 280
+
+
 def test_a_topology_that_does_not_fit_or_comes_last():
     gro = write_with_mdanalysis("conf.gro", POINTS[:1, :30])
     with pytest.raises(InputError, match="30 particles and this frame has 40"):

@@ -1,0 +1,46 @@
+"""Who acts on a signal, and how."""
+
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+_STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+def leave_signals_to_the_writer() -> None:
+    """A scheduler signals every process. Only the writer should act on it, by saving its checkpoint."""
+    for number in _STOPPING:
+        signal.signal(number, signal.SIG_IGN)
+
+
+@contextmanager
+def stopping_on_signals() -> Iterator[None]:
+    """Turn a signal into an exception, so that checkpoints are saved and temporary files removed on the way out."""
+    received: list[tuple[int, float]] = []
+
+    def stop(number: int, _: object) -> None:
+        if not received or time.monotonic() - received[-1][1] > 3:  # launchers often signal twice
+            received.append((number, time.monotonic()))
+            raise SystemExit(128 + number)
+
+    def signal_again(unraisable: Any) -> None:
+        """Python drops an exception that lands in a finaliser, and the run would go on."""
+        if received and unraisable.exc_type is SystemExit:
+            threading.Timer(0.01, signal.raise_signal, [received.pop()[0]]).start()
+        else:
+            sys.__unraisablehook__(unraisable)
+
+    sys.unraisablehook = signal_again
+    for number in _STOPPING:
+        if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:  # nohup keeps its meaning
+            signal.signal(number, stop)
+    try:
+        yield
+    except Exception:
+        if received:  # a library has turned our exception into one of its own
+            raise SystemExit(128 + received[0][0]) from None
+        raise
