@@ -16,9 +16,9 @@ def beside_peers() -> Iterator[Row]:
     times = {}
     for name, make, rounds, freud_target in [
         ("triblock frame", workloads.a_beads, 20, 20),
-        ("tiled 8 x 8 x 8", partial(workloads.a_beads, 8), 4, 20),
-        ("critical gas", partial(workloads.gas, 1_000_000), 4, 20),
-        ("dense liquid", partial(workloads.gas, 200_000, 13), 3, None),
+        ("tiled 8 x 8 x 8", partial(workloads.a_beads, 8), 6, 20),
+        ("critical gas", partial(workloads.gas, 1_000_000), 5, 20),
+        ("dense liquid", partial(workloads.gas, 200_000, 13), 6, None),
     ]:
         points, cell = make()
         tilted = workloads.sheared(points, cell)

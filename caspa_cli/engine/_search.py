@@ -5,7 +5,6 @@ reported once, as a hit: `askers[hit.query]`, a slot moved by a shift, touches `
 """
 
 import cython
-import numpy as np
 from cython import address, cast, declare, double
 from cython.cimports.caspa_cli.engine._grid import UNHASHED, Grid, round_down
 from cython.cimports.caspa_cli.engine._search import BATCH, Asker
@@ -47,7 +46,7 @@ class Neighbours:
         self.radius = radius
         self.by_kind = kinds is not None
         if self.by_kind:
-            self.kinds = np.take(kinds, grid.particle_of)
+            self.kinds = kinds[grid.particle_of]
             self.limits = limits
         self.rounding = 3e-7 * (max(grid.extent[0], grid.extent[1], grid.extent[2]) + 2 * radius) + grid.slack
         self.search.inner = max(radius - self.rounding, 0) ** 2

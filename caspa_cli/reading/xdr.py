@@ -1,6 +1,5 @@
 """GROMACS XTC and TRR. The frames are indexed here, in memory, so nothing is ever written beside the trajectory."""
 
-import math
 import os
 import struct
 from array import array
@@ -10,7 +9,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from caspa_cli.errors import InputError
-from caspa_cli.reading._xtc_check import is_consistent
+from caspa_cli.reading import _xtc
 from caspa_cli.reading.model import Snapshot, Source, check_count
 
 XTC_MAGIC, TRR_MAGIC = struct.pack(">i", 1995), struct.pack(">i", 1993)
@@ -61,6 +60,9 @@ class _Xdr(Source):
         """None if the header cannot be right."""
         raise NotImplementedError
 
+    def open(self) -> BinaryIO:
+        return open(self.path, "rb")
+
     def snapshot(self, frame: int, positions: np.ndarray, box: np.ndarray | None) -> Snapshot:
         assert self.steps is not None
         assert self.times is not None
@@ -87,44 +89,25 @@ class Xtc(_Xdr):
             return None
         return _Head(92 + (n_bytes + 3) // 4 * 4, n, step, time)
 
-    def open(self) -> "_XtcFiles":
-        return _XtcFiles(self.path, self.offsets)
-
     def read(self, frame: int, columns: Collection[str] = ()) -> Snapshot:
-        try:
-            if not self._is_consistent(frame):
-                raise OSError("its compressed coordinates do not add up")
-            self.handle.decoder.seek(frame)
-            decoded = self.handle.decoder.read()
-        except (OSError, StopIteration, struct.error) as error:
-            raise InputError(f"the frame is damaged ({error}); leave it out with --start or --stop") from None
-        return self.snapshot(frame, decoded.x, decoded.box)
+        self.handle.seek(self.offsets[frame])
+        data = self.handle.read(92)
+        head = self.parse_head(data.ljust(92, b"\0"))
+        positions = None
+        if head is not None:
+            data += self.handle.read(max(head.size - len(data), 0))
+            positions = self._positions(data, head.n_particles) if len(data) >= head.size else None
+        if positions is None:
+            raise InputError("the frame is damaged; copy the file again, or leave it out with --start or --stop")
+        return self.snapshot(frame, positions, np.frombuffer(data, ">f4", 9, 16))
 
-    def _is_consistent(self, frame: int) -> bool:
-        file = self.handle.raw
-        file.seek(self.offsets[frame] + 52)
-        head = file.read(40)
-        if struct.unpack_from(">i", head)[0] <= 9:
-            return True
-        n, _, *limits, width, n_bytes = struct.unpack(">if8i", head)
+    @staticmethod
+    def _positions(data: bytes, n: int) -> np.ndarray | None:
+        if n <= 9:
+            return np.frombuffer(data, ">f4", 3 * n, 56).astype(np.float32).reshape(n, 3)
+        precision, *limits, width, n_bytes = struct.unpack_from(">f8i", data, 56)
         sizes = [high - low + 1 for low, high in zip(limits[:3], limits[3:], strict=True)]
-        # Three coordinates are packed into one number, unless one of them needs over 24 bits.
-        full_width = sum(map(int.bit_length, sizes)) if max(sizes) > 0xFFFFFF else math.prod(sizes).bit_length()
-        payload = file.read(n_bytes)
-        return len(payload) == n_bytes and is_consistent(payload + bytes(2), n_bytes, n, full_width, width)
-
-
-class _XtcFiles:
-    def __init__(self, path: str, offsets: np.ndarray) -> None:
-        from MDAnalysis.lib.formats.libmdaxdr import XTCFile
-
-        self.raw = open(path, "rb")  # noqa: SIM115
-        self.decoder = XTCFile(path)
-        self.decoder.set_offsets(offsets)
-
-    def close(self) -> None:
-        self.raw.close()
-        self.decoder.close()
+        return _xtc.decode(data[92 : 92 + n_bytes] + bytes(_xtc.SPARE_BYTES), n, precision, limits[:3], sizes, width)
 
 
 class Trr(_Xdr):
@@ -144,12 +127,11 @@ class Trr(_Xdr):
         (time,) = struct.unpack_from(">f" if width == 4 else ">d", data, 76)
         return _Head(header_size + sum(sizes), n, step, time, has_positions=sizes[3] > 0)
 
-    def open(self) -> BinaryIO:
-        return open(self.path, "rb")
-
     def read(self, frame: int, columns: Collection[str] = ()) -> Snapshot:
         self.handle.seek(self.offsets[frame])
-        width, header_size, n, _, sizes = self._layout(self.handle.read(76))
+        width, header_size, n, _, sizes = self._layout(self.handle.read(76).ljust(76, b"\0"))
         self.handle.seek(self.offsets[frame] + header_size)
-        numbers = np.frombuffer(self.handle.read(sum(sizes[:4])), f">f{width}").astype(f"f{width}")
+        if not sizes[3] or len(data := self.handle.read(sum(sizes[:4]))) < sum(sizes[:4]):
+            raise InputError("the file has changed since it was opened; run again")
+        numbers = np.frombuffer(data, f">f{width}").astype(f"f{width}")
         return self.snapshot(frame, numbers[-3 * n :].reshape(n, 3), numbers[:9] if sizes[0] else None)

@@ -3,6 +3,7 @@
 import json
 import zlib
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -48,11 +49,23 @@ def _shuffled_and_deflated(values: np.ndarray) -> bytes:
     planes = np.ascontiguousarray(values.view(np.uint8).reshape(len(values), -1).T)
     sample = planes[:, :512]
     noisy = ((sample[:, 1:] == sample[:, :-1]).sum(axis=1) < sample.shape[1] // 8).tolist()
-    pieces = [b"\x78\x01"]
-    for plane, noise in zip(planes, noisy, strict=True):
-        deflater = zlib.compressobj(0 if noise else 1, wbits=-15, strategy=zlib.Z_RLE)
-        pieces += [deflater.compress(plane.data), deflater.flush(zlib.Z_FULL_FLUSH)]
-    return b"".join([*pieces, b"\x03\x00", zlib.adler32(planes.data).to_bytes(4, "big")])
+    even = (planes.min(axis=1) == planes.max(axis=1)).tolist()
+    pieces = [
+        _deflated_run(int(plane[0]), len(plane)) if same else _deflated(plane.data, 0 if noise else 1)
+        for plane, noise, same in zip(planes, noisy, even, strict=True)
+    ]
+    return b"".join([b"\x78\x01", *pieces, b"\x03\x00", zlib.adler32(planes.data).to_bytes(4, "big")])
+
+
+def _deflated(data: bytes | memoryview, level: int) -> bytes:
+    """Deflate blocks that stand alone, so that they can be laid end to end between zlib's header and its end."""
+    deflater = zlib.compressobj(level, wbits=-15, strategy=zlib.Z_RLE)
+    return deflater.compress(data) + deflater.flush(zlib.Z_FULL_FLUSH)
+
+
+@lru_cache(maxsize=256)
+def _deflated_run(byte: int, length: int) -> bytes:
+    return _deflated(bytes([byte]) * length, 1)
 
 
 class Hdf5Reader:

@@ -90,14 +90,20 @@ def test_damaged_xtc():
 def clumps(seed):
     """Like water, so that XTC packs runs of close particles. Sizes span both of its ways to pack the others."""
     random = np.random.default_rng(seed)
-    centers = random.random((random.integers(2, 80), 1, 3)) * 10 ** random.uniform(0, 5.6)
-    return (centers + random.normal(size=(len(centers), 2 + 2 * (seed % 5), 3)) * (seed % 4)).reshape(-1, 3)
+    width = 10 ** random.uniform(0, 4.7)
+    centers = (random.random((random.integers(2, 80), 1, 3)) - 0.3) * width
+    spread = min(width * 10 ** random.uniform(-4, -1), 300) * (seed % 7 > 0)
+    return (centers + random.normal(size=(len(centers), 2 + 2 * (seed % 5), 3)) * spread).reshape(-1, 3)
 
 
-def test_sound_xtc_frames_pass_the_check():
-    for seed in range(150):
-        read = read_frames(write_with_mdanalysis("a.xtc", [clumps(seed)]))
-        assert_positions(read, [clumps(seed)], atol=0.1)
+def test_xtc_frames_have_the_very_bits_that_mdanalysis_reads():
+    from MDAnalysis.lib.formats.libmdaxdr import XTCFile
+
+    for seed in range(600):
+        with XTCFile("a.xtc", "w") as file:
+            file.write(clumps(seed), 9 * np.eye(3), 0, 0, (1000, 100, 437.5)[seed % 3])
+        with XTCFile("a.xtc") as file:
+            np.testing.assert_array_equal(read_frames("a.xtc", length_unit="nm")[0].positions, file.read().x)
 
 
 def test_damaged_xtc_coordinates_are_an_error_and_never_a_crash():
