@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(wildcard caspa_cli/*/_[a-z]*.py caspa_cli/*/*.pxd caspa_cli/*/*.h)
 
-.PHONY: demo test lint bench validate sanitize packages figures clean
+.PHONY: demo test lint bench validate sanitize packages figures trajectory clean
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/installed
@@ -48,6 +48,15 @@ packages: $(VENV)/extra-packages
 
 figures: $(VENV)/installed
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python docs/figures/make_figures.py
+
+# The files of data/ again, in build/trajectory. It takes about an hour.
+STEPS ?= 200000
+trajectory: $(VENV)/extra-simulate
+	mkdir -p build/trajectory
+	$(BIN)/python data/build_triblock.py build/trajectory/triblock.data 1
+	cd build/trajectory && LD_LIBRARY_PATH=$(abspath $(VENV))/lib \
+		$(abspath $(BIN))/lmp -in $(CURDIR)/data/triblock.in -var steps $(STEPS)
+	bzip2 -f build/trajectory/triblock.lammpstrj
 
 clean:
 	rm -rf $(VENV) build demo dist *.egg-info caspa_cli/*/*.so

@@ -1,0 +1,107 @@
+"""The commands, code and examples that the manual shows are run, on stand-ins for the files they name."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import files
+from support.cli import PROJECT, assert_tables_equal, caspa
+
+from caspa_cli import read_results
+from caspa_cli.commands.main import cli
+from caspa_cli.results.tables import STORED
+
+PAGES = [PROJECT / "README.md", PROJECT / "data" / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
+EXAMPLES = PROJECT / "docs" / "examples"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def succeeds(*command, **variables):
+    run = subprocess.run(command, capture_output=True, text=True, timeout=300, env=os.environ | variables)
+    assert run.returncode == 0, run.stderr
+    return run.stdout
+
+
+@pytest.fixture
+def stand_ins():
+    frames, types = files.diffusing_gas(8), np.resize([1, 1, 1, 2], 400)
+    columns = {"columns": "id type x y z c_q6", "type": types, "c_q6": np.linspace(0, 1, 400)}
+    files.write_dump("run.lammpstrj", frames, 8.6 * np.eye(3), **columns)
+    files.write_data("system.data", frames[0], types=types, bonds=[(0, 1), (1, 2)])
+    for name, some in (("conf.gro", frames[:1]), ("traj.xtc", frames)):
+        files.write_with_mdanalysis(name, some * 5, (43, 43, 43, 90, 90, 90))
+    Path("index.ndx").write_text("[ Tails ]\n" + " ".join(map(str, range(1, 200))))
+    Path("data").symlink_to(PROJECT / "data")
+    shutil.copytree(EXAMPLES, ".", dirs_exist_ok=True)
+
+
+@pytest.mark.usefixtures("stand_ins")
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=lambda page: page.name)
+def test_commands(page):
+    lines = "".join(blocks(page, "sh")).splitlines()
+    succeeds("bash", "-e", "-c", "\n".join(line for line in lines if not line.startswith("make ")))
+
+
+@pytest.mark.usefixtures("stand_ins")
+def test_python():
+    caspa("analyze run.lammpstrj -c 1 -o stored.h5")
+    for block in blocks(PROJECT / "docs" / "python.md", "python"):
+        assert succeeds(sys.executable, "-c", block)
+
+
+@pytest.mark.usefixtures("stand_ins")
+def test_slurm_scripts():
+    for index in range(4):
+        succeeds("bash", "array.sbatch", SLURM_ARRAY_TASK_ID=str(index))
+    succeeds("bash", "-c", Path("array.sbatch").read_text().rpartition("ended: ")[2])
+    merged = read_results("run.h5")
+    Path("run.h5").unlink()
+    succeeds("bash", "-c", 'srun() { shift; mpiexec -n 3 "$@"; }; source mpi.sbatch')
+    assert_tables_equal(read_results("run.h5").clusters, merged.clusters)
+
+
+@pytest.mark.usefixtures("stand_ins")
+def test_example_makefile():
+    Path("runs").mkdir()
+    for name in "ab":
+        shutil.copy("run.lammpstrj", f"runs/{name}.lammpstrj")
+    succeeds("make", "-j2")
+    assert sorted(os.listdir("results")) == ["a.h5", "a.html", "b.h5", "b.html"]
+    succeeds("make", "--question")
+
+
+def test_examples_are_shown_as_they_are():
+    page = (PROJECT / "docs" / "batch.md").read_text()
+    assert [path.name for path in EXAMPLES.iterdir() if path.read_text() not in page] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(PROJECT)))
+def test_links_options_and_targets_exist(page):
+    text = page.read_text()
+    for target in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / target).exists()
+    options = {
+        name for command in cli.commands.values() for each in command.params for name in each.opts + each.secondary_opts
+    }
+    assert set(re.findall(r"`(--[a-z-]+)", text)) <= options
+    for target in re.findall(r"(?:`|^)make ([a-z]+)", text, re.MULTILINE):
+        assert f"\n{target}:" in (PROJECT / "Makefile").read_text()
+
+
+def test_every_column_is_documented():
+    page = (PROJECT / "docs" / "results.md").read_text()
+    documented = set(re.findall(r"`(\w+)`", page))
+    for dtype in STORED.values():
+        names = list(dtype.names)
+        for first, last in re.findall(r"`(\w+)` \.\.\. `(\w+)`", page):
+            if first in names and last in names:
+                documented.update(names[names.index(first) : names.index(last)])
+        assert set(names) <= documented
