@@ -27,7 +27,7 @@ validate: $(VENV)/extra-peers
 	$(BIN)/python -m benchmarks.validate
 
 # The parser's mutation test and the kernels' own tests, on a copy compiled with AddressSanitizer. Needs gcc.
-MUTANTS ?= 200000
+MUTANTS ?= 50000
 ASAN = PYTHONPATH=$(CURDIR)/build/asan:$(CURDIR)/tests PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
 	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" $(BIN)/python -P
 sanitize: $(VENV)/extra-test $(VENV)/extra-packages

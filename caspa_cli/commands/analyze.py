@@ -55,7 +55,7 @@ def command(**given: Any) -> None:
         log.info("no cluster of %s or more was found; check the cutoff with caspa rdf", given["min_size"])
         return
     log.info(
-        "%.3g clusters a frame; the largest has %s",
+        "%.1f clusters a frame; the largest has %s",
         tally.n_clusters / totals.n_frames,
         counted(tally.largest, "particle"),
     )

@@ -56,7 +56,7 @@ def main() -> None:
     try:
         with stopping_on_signals():
             cli(prog_name="caspa")
-    except (InputError, RunError) as error:
+    except (InputError, RunError, ImportError) as error:
         _fail(str(error))
     except OSError as error:
         if error.filename is None:

@@ -74,7 +74,7 @@ def draw_sizes(figure: Any, window: Window) -> None:
         columns["n_molecules"] = "aggregation number (molecules)"
     groups = by_dimension(window)
     row = figure.subplots(1, len(columns), sharey=True, squeeze=False)[0]
-    row[0].set_ylabel("fraction of the particles")
+    row[0].set_ylabel("fraction of particles a decade")
     for axes, (column, label) in zip(row, columns.items(), strict=True):
         axes.set_xlabel(label)
         if not groups:
@@ -85,9 +85,8 @@ def draw_sizes(figure: Any, window: Window) -> None:
         edges = np.unique(np.round(np.geomspace(max(1, values.min() / 1.5), 1.5 * values.max() + 1, 36))) - 0.5
         bottom = np.zeros(len(edges) - 1)
         for dimension, rows in groups.items():
-            top = bottom + np.histogram(rows[column], edges, weights=rows["fraction"].astype(float))[0] / len(
-                window.frames
-            )
+            summed, _ = np.histogram(rows[column], edges, weights=rows["fraction"].astype(float))
+            top = bottom + summed / len(window.frames) / np.diff(np.log10(edges))  # whole sizes make the bins uneven
             axes.stairs(top, edges, baseline=bottom, fill=True, color=COLORS[dimension], label=name_of(dimension))
             bottom = top
         axes.set_xscale("log")

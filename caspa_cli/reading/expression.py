@@ -10,14 +10,13 @@ import numpy as np
 from caspa_cli.engine.cell import Cell, lengths_and_angles, standard_rotation
 from caspa_cli.errors import InputError, listing
 from caspa_cli.reading.mdanalysis import guarded
-from caspa_cli.reading.model import Particles, Snapshot
+from caspa_cli.reading.model import NOT_EXTRA, Particles, Snapshot
 
 _COMPARISON = re.compile(
     r"(?:\bprop\s+)?(?P<abs>\babs\s+)?(?P<column>[A-Za-z_][\w\[\]]*)\s*(?P<operator>[<>=!]=|[<>])\s*"
     r"(?P<value>[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
 )
 _OPERATORS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}
-_NOT_COLUMNS = {"x", "y", "z", "type", "typelabel", "element", "number"}
 _BY_DISTANCE = re.compile(r"\b(around|sphzone|sphlayer|isolayer)\b")
 _BY_COORDINATE = re.compile(r"\b(point|cyzone|cylayer|[xyz])\b")
 
@@ -25,7 +24,7 @@ _BY_COORDINATE = re.compile(r"\b(point|cyzone|cylayer|[xyz])\b")
 class Expression:
     def __init__(self, text: str, columns: Collection[str]) -> None:
         self.text = text
-        self._available = [name for name in columns if name not in _NOT_COLUMNS]
+        self._available = [name for name in columns if name not in NOT_EXTRA]
         self._comparisons: list[dict[str, str]] = []
         self._rewritten = _COMPARISON.sub(self._as_group, text)
         self.columns = {comparison["column"] for comparison in self._comparisons}

@@ -75,6 +75,14 @@ def describe(universe: Any) -> Particles:
     )
 
 
+class _NetCdfLessOneFrame(io.FileIO):
+    """A NetCDF file whose header counts one frame less. The library refuses the whole of one that is cut short."""
+
+    def read(self, size: int | None = -1) -> bytes:
+        at, data = self.tell(), super().read(size)
+        return max(int.from_bytes(data) - 1, 0).to_bytes(4) if (at, size) == (4, 4) else data
+
+
 class MDAnalysisSource(RewrittenSource):
     """A file that may hold a topology, frames, or both."""
 
@@ -82,8 +90,16 @@ class MDAnalysisSource(RewrittenSource):
         super().__init__(path)
         self._format = format_name
         self._n_particles = n_particles
+        self._cut_netcdf = False
         with guarded(f"it cannot be read as {format_name} (see --format)"):
-            self.n_frames = len(self.handle)
+            try:
+                self.n_frames = len(self.handle)
+            except ValueError:
+                if format_name not in ("NCDF", "NC"):
+                    raise
+                self._cut_netcdf = True
+                self.n_frames = len(self.handle)
+                self.warn_incomplete()
         self.length_unit = "A" if self.handle.units.get("length") else None
         self.time_unit = "ps" if self.handle.units.get("time") else None
         try:
@@ -99,6 +115,11 @@ class MDAnalysisSource(RewrittenSource):
         import MDAnalysis
 
         known = {} if self._n_particles is None else {"n_atoms": self._n_particles}
+        if self._cut_netcdf:
+            from MDAnalysis.lib.util import NamedStream
+
+            stream = NamedStream(_NetCdfLessOneFrame(self.path), self.path, close=True)
+            return MDAnalysis._READERS[self._format](stream, mmap=True, **known)
         return MDAnalysis._READERS[self._format](self.path, **known)
 
     def read(self, frame: int, columns: Collection[str] = ()) -> Snapshot:

@@ -13,6 +13,8 @@ from caspa_cli.engine.cell import OPEN, Periodic, make_cell
 from caspa_cli.engine.clusters import MAX_PARTICLES, Links, cluster
 from caspa_cli.errors import InputError, log
 
+NOT_EXTRA = frozenset(("x", "y", "z", "type", "typelabel", "element", "number"))  # never in `Snapshot.columns`
+
 
 @dataclass(frozen=True, eq=False)
 class Labels:

@@ -12,7 +12,7 @@ from MDAnalysis.core.topology import Topology
 
 from caspa_cli.engine.cell import CLOSED, Cell, cell_vectors, lengths_and_angles, make_cell, standard_rotation
 from caspa_cli.errors import InputError, located
-from caspa_cli.reading.model import Particles
+from caspa_cli.reading.model import NOT_EXTRA, Particles
 from caspa_cli.reading.trajectory import ReadOptions, Trajectory
 
 
@@ -78,7 +78,7 @@ class TrajectoryReader(ReaderBase):
         self.format = trajectory.formats[0]  # on the class, it would replace the reader of MDAnalysis
         self._source, self._topology = trajectory, topology
         self._particles: Particles | None = None
-        self._columns = set(trajectory.pieces[0].columns) - {"x", "y", "z", "type", "typelabel", "element", "number"}
+        self._columns = set(trajectory.pieces[0].columns) - NOT_EXTRA
         self.n_atoms, self.n_frames = topology.n_atoms, trajectory.n_frames
         self.ts = self._Timestep(self.n_atoms)
         times = [self._read_frame(frame).time for frame in reversed(range(min(2, self.n_frames)))]

@@ -23,7 +23,8 @@ class Xyz(CountedFrames):
         super().__init__(path)
         if self.n_frames:
             with self.frame_text(0) as data:
-                self.columns = tuple(_column_names(self._header(data)[1]))
+                kinds = _column_kinds(self._header(data)[1])
+            self.columns = tuple(name for name, kind in kinds if kind in "RI" or name in _DESCRIPTIONS)
 
     def _header(self, data: bytes) -> tuple[int, dict[str, str], int]:
         if (opening := self.opening(data)) is None:
@@ -36,7 +37,7 @@ class Xyz(CountedFrames):
         with self.frame_text(frame) as data:
             count, keys, body = self._header(data)
             try:
-                names = _column_names(keys)
+                names = [name for name, _ in _column_kinds(keys)]
                 vectors = _numbers(keys["lattice"]).reshape(3, 3) if "lattice" in keys else None
                 origin = _numbers(keys["origin"]).reshape(3) if "origin" in keys and vectors is not None else None
                 periodic = _flags(keys["pbc"]) if "pbc" in keys else None
@@ -65,19 +66,21 @@ class Xyz(CountedFrames):
         )
 
 
-def _column_names(keys: dict[str, str]) -> list[str]:
+def _column_kinds(keys: dict[str, str]) -> list[tuple[str, str]]:
+    """Each column's name, and the letter of its type."""
     fields = keys.get("properties", "species:S:1:pos:R:3").strip("\"'").split(":")
-    names: list[str] = []
-    for name, width in zip(fields[::3], fields[2::3], strict=False):
+    columns: list[tuple[str, str]] = []
+    for name, kind, width in zip(fields[::3], fields[1::3], fields[2::3], strict=False):
         if not width.isdecimal() or int(width) > 10_000:
             break
         if name.lower() in ("pos", "positions") and width == "3":
-            names += "xyz"
+            names = list("xyz")
         else:
-            names += [_OUR_NAMES.get(name, name)] if width == "1" else [f"{name}[{k + 1}]" for k in range(int(width))]
-    if not {"x", "y", "z"} <= set(names):
+            names = [_OUR_NAMES.get(name, name)] if width == "1" else [f"{name}[{k + 1}]" for k in range(int(width))]
+        columns += [(each, kind) for each in names]
+    if not {"x", "y", "z"} <= dict(columns).keys():
         raise LineError("Properties must list pos:R:3 among its columns; mend the frame's second line")
-    return names
+    return columns
 
 
 def _words(value: str) -> list[str]:

@@ -3,6 +3,7 @@
 import json
 import zlib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -75,8 +76,10 @@ class Hdf5Reader:
             self.provenance = {key: _attribute(value) for key, value in file.attrs.items()}
 
     def _open(self) -> h5py.File:
+        with suppress(OSError):  # this also works when the caller has the file open
+            return h5py.File(self._path, "r")
         try:
-            return h5py.File(self._path, "r", locking=False)
+            return h5py.File(self._path, "r", locking=False)  # some cluster file systems have no locks
         except OSError as error:
             raise InputError(f"the HDF5 file is damaged ({error}); copy it again") from None
 

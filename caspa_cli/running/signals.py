@@ -31,7 +31,7 @@ def stopping_on_signals() -> Iterator[None]:
         """Python drops an exception that lands in a finaliser, and the run would go on."""
         if received and unraisable.exc_type is SystemExit:
             threading.Timer(0.01, signal.raise_signal, [received.pop()[0]]).start()
-        else:
+        elif not getattr(unraisable.object, "__module__", "").startswith("MDAnalysis"):  # a reader that failed to open
             sys.__unraisablehook__(unraisable)
 
     sys.unraisablehook = signal_again

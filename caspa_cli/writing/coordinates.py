@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from caspa_cli.engine.cell import lengths_and_angles, standard_rotation
-from caspa_cli.errors import InputError
+from caspa_cli.errors import InputError, log
 from caspa_cli.results.safe_files import replacing, writing_to
 from caspa_cli.studies.stitching import Stitched
 from caspa_cli.units import unit_ratio
@@ -21,7 +21,9 @@ def write_coordinates(frames: Iterable[Stitched], length_unit: str | None, path:
     ending, to_angstrom = path.suffix.lower(), unit_ratio(length_unit, "A")
     with replacing(path) as temporary, ExitStack() as stack:
         write: Any = None
+        n_empty = 0
         for frame in frames:
+            n_empty += not len(frame.indices)
             with writing_to(path):
                 if ending in (".xyz", ".extxyz", ".lammpstrj", ".dump"):
                     with temporary.open("a", encoding="utf-8") as file:
@@ -31,6 +33,8 @@ def write_coordinates(frames: Iterable[Stitched], length_unit: str | None, path:
                     write(frame)
         with writing_to(path):
             stack.close()
+    if n_empty:
+        log.warning("%s: %d frame(s) have no such cluster, and are written with no particles", path, n_empty)
 
 
 def _words(frame: Stitched, *kinds: str, default: str) -> np.ndarray:

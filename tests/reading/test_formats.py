@@ -43,7 +43,8 @@ def test_every_frame_is_read(ending, caplog):
     assert not [record for record in caplog.records if record.name == "caspa"]
 
 
-@pytest.mark.parametrize("ending", ["xtc", "trr", "dcd", "gsd", "xyz", "gro", "pdb"])
+@pytest.mark.parametrize("ending", ["xtc", "trr", "dcd", "gsd", "xyz", "gro", "pdb", "ncdf"])
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize("n_lost", [120, 200])
 def test_an_incomplete_last_frame_is_skipped(ending, n_lost, caplog):
     path = write(ending)

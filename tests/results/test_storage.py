@@ -68,7 +68,7 @@ def test_csv_and_hdf5_hold_the_same_and_convert_both_ways():
     caspa("merge b.h5 -o c.csv")
     assert csv_tables("c") == csv_tables("a")
     with h5py.File("a.h5") as file:
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == read_results("a.h5").provenance["format_version"] == 1
         assert json.loads(file.attrs["settings"])["cutoff"] == 1
         assert file["clusters/lambda1"].shape == from_csv.clusters.shape
 
