@@ -44,6 +44,8 @@ def command(**given: Any) -> None:
         earlier = (earlier_provenance(writer) or {}).get("settings", {}) if given["resume"] else {}
         method = wiring.method_of(given, reader, frames, earlier.get("auto_cutoff") and earlier["cutoff"])
         labels, track = given["labels"] or given["table"] == "labels", given["track"] or given["table"] == "events"
+        if track:
+            reader.warn_if_order_changes(frames)
         task = Analysis(reader, method, frames, labels=labels, track=track, auto_cutoff=given["cutoff"] == "auto")
         totals = run(task, frames)
 

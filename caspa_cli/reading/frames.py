@@ -10,6 +10,7 @@ from caspa_cli.errors import InputError, located, log
 from caspa_cli.reading.bond_dump import BondHistory
 from caspa_cli.reading.model import Particles, Snapshot, bonded_molecules, evenly
 from caspa_cli.reading.selection import Selection, Selector, type_mask, unknown_type
+from caspa_cli.reading.topology import types_differ
 from caspa_cli.reading.trajectory import Trajectory
 
 _PROBE_FRAMES, _PROBE_PARTICLES = 1000, 20_000_000
@@ -114,6 +115,15 @@ class FrameReader:
                 return
         if missing:
             raise InputError(f"{self.trajectory.pieces[0].path}: {unknown_type(sorted(missing), seen)}")
+
+    def warn_if_order_changes(self, frames: range) -> None:
+        """For following particles through time, which goes by their order where a file has no ids."""
+        piece = self.trajectory.pieces[0]
+        lacks_ids = piece.describes_particles and "id" not in piece.columns and len(frames) > 1
+        if lacks_ids and types_differ(*(self.read(index).particles for index in frames[:2])):
+            log.warning(
+                "%s has no ids and its particles change, so tracks hold only if their order is kept", piece.path
+            )
 
     def require(
         self, rules: Connectivity, *, masses: bool = False, molecules: bool = False, bond_columns: Sequence[str] = ()

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from caspa_cli.errors import InputError
+from caspa_cli.errors import InputError, log
 from caspa_cli.reading.lammps_data import with_type_properties
-from caspa_cli.reading.model import Particles
+from caspa_cli.reading.model import Particles, Snapshot
 
 
 def count_mismatch(path: str, topology: Particles, n_particles: int) -> InputError:
@@ -16,7 +16,26 @@ def count_mismatch(path: str, topology: Particles, n_particles: int) -> InputErr
     )
 
 
-def is_whole_types(topology: Particles, own: Particles) -> bool:
+def check_fit(path: str, topology: Particles, first: Snapshot) -> None:
+    own = first.particles
+    if topology.n != len(first.positions):
+        if own is None or not _is_whole_types(topology, own):
+            raise count_mismatch(path, topology, len(first.positions))
+    elif own and own.ids is None and topology.ids is not None and types_differ(topology, own):
+        log.warning("the trajectory has no ids, and its types are not in the order of %s; dump the id column", path)
+
+
+def types_differ(one: Particles, other: Particles) -> bool:
+    """Without ids, this is the only sign that a file has put its particles in another order."""
+    if one.n != other.n:
+        return True
+    first, second = one.labels.get("type"), other.labels.get("type")
+    if first is None or second is None or set(first.names) != set(second.names):
+        return False
+    return not np.array_equal(first.words(), second.words())
+
+
+def _is_whole_types(topology: Particles, own: Particles) -> bool:
     """Whether a frame has all the topology's particles of some types, as a dump without solvent does."""
     if own.ids is None or topology.ids is None or "type" not in own.labels or "type" not in topology.labels:
         return False

@@ -15,7 +15,7 @@ from caspa_cli.errors import InputError, located, log
 from caspa_cli.reading import formats
 from caspa_cli.reading.model import Particles, Snapshot, Source
 from caspa_cli.reading.overlap import frames_kept
-from caspa_cli.reading.topology import combine, count_mismatch, is_whole_types
+from caspa_cli.reading.topology import check_fit, combine, count_mismatch
 from caspa_cli.units import unit_ratio
 
 _STRUCTURES = ("DATA", "GRO", "PDB")
@@ -119,13 +119,23 @@ class Trajectory:
                 self.pieces.append(source(number))
                 self.formats.append(files[number][1])
 
+    def _first_sound_frame(self) -> tuple[int, Snapshot]:
+        """Damage in frame 0 must not bar a run that starts after it. Any other run meets it again."""
+        faults = []
+        for frame in range(min(2, self.n_frames)):
+            try:
+                with located(self.place(frame)):
+                    return frame, self._read(frame, *self._locate(frame), ())
+            except InputError as error:
+                faults.append(error)
+        raise faults[0]
+
     def _check_first_frame(self) -> None:
-        piece = self.pieces[0]
-        with located(self.place(0)):
-            raw = self._read(0, piece, 0, ())
-            fits = self.topology is None or self.topology.n == len(raw.positions)
-            if self.topology and not fits and not (raw.particles and is_whole_types(self.topology, raw.particles)):
-                raise count_mismatch(self._first_path, self.topology, len(raw.positions))
+        frame, raw = self._first_sound_frame()
+        piece = self._locate(frame)[0]
+        if self.topology:
+            with located(self.place(frame)):
+                check_fit(self._first_path, self.topology, raw)
         self.time_unit = None
         if self.options.dt is None:
             counted = "step" if raw.step is not None and self._steps_are_real else "frame"

@@ -148,6 +148,26 @@ def test_a_closed_pipe_ends_quietly(jobs):
         assert (run.stderr.read(), run.wait()) == (b"", 141)
 
 
+def test_a_damaged_first_frame_can_be_left_out():
+    path = Path(write_gas("gas.dump", 3))
+    path.write_text(path.read_text().replace("\n2 1 ", "\n2 1 x", 1))
+    assert "frame 0: line 11" in refused("analyze gas.dump -c 1")
+    assert table("analyze gas.dump -c 1 --start 1 --table frames")["frame"].tolist() == [1, 2]
+
+
+def test_an_unsorted_dump_without_ids_is_warned_of_where_order_matters():
+    points, types = shapes.lattice(4, 2, 1), [1, 1, 1, 1, 2, 2, 2, 2]
+    files.write_data("a.data", points, types=types)
+    for name, orders in (("sorted", [range(8)] * 2), ("unsorted", [range(7, -1, -1), range(8)])):
+        options = {"columns": "type x y z", "type": types}
+        Path(name).write_text(
+            "".join(files.dump_frame(points, step=k, order=o, **options) for k, o in enumerate(orders))
+        )
+    assert caspa("analyze a.data sorted -c 1 --track -q").stderr == caspa("analyze unsorted -c 1 -q").stderr == ""
+    assert "no ids" in caspa("analyze a.data unsorted -c 1 -q").stderr
+    assert "no ids" in caspa("analyze unsorted -c 1 --track -q").stderr
+
+
 def test_config_file():
     write_gas("gas.dump", 3)
     Path("a.toml").write_text("type = [1]\ncutoff = 0.9\nbins = 5\n[analyze]\nmin_size = 5\ntrack = true\nstep = 2\n")
