@@ -10,6 +10,7 @@ from setuptools import Extension, setup
 FLAGS = [] if sys.platform == "win32" else ["-O3", "-ffp-contract=off", "-fno-math-errno", "-g0"]
 
 HEADERS = sorted(Path("caspa_cli").glob("*/*.h"))
+RUNTIME = "caspa_cli.engine._runtime"  # Cython's support code, compiled once and not into each kernel
 
 kernels = [
     Extension(
@@ -22,4 +23,12 @@ kernels = [
     for source in sorted(Path("caspa_cli").glob("*/_[a-z]*.py"))
 ]
 unchecked = {"boundscheck": False, "wraparound": False, "initializedcheck": False, "cdivision": True}
-setup(ext_modules=cythonize(kernels, build_dir="build", compiler_directives={"language_level": 3, **unchecked}))
+setup(
+    ext_modules=cythonize(
+        [Extension(RUNTIME, [], extra_compile_args=FLAGS), *kernels],
+        build_dir="build",
+        shared_utility_qualified_name=RUNTIME,
+        compiler_directives={"language_level": 3, **unchecked},
+    ),
+    options={"build_ext": {"parallel": 4}},
+)
