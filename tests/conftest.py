@@ -4,6 +4,17 @@ from pathlib import Path
 
 import pytest
 
+from caspa_cli.engine import _vectors
+
+
+@pytest.fixture(params=["portable", "avx2", "avx512"])
+def each_vector_width(request):
+    if request.param not in _vectors.AVAILABLE:
+        pytest.skip(f"this processor has no {request.param}")
+    _vectors.use(request.param)
+    yield
+    _vectors.use(_vectors.AVAILABLE[-1])
+
 
 @pytest.fixture(autouse=True)
 def in_own_folder(tmp_path, monkeypatch):

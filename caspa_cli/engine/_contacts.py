@@ -6,7 +6,7 @@ from cython import address, double
 from cython.cimports.caspa_cli.engine._forest import Forest
 from cython.cimports.caspa_cli.engine._grid import Grid
 from cython.cimports.caspa_cli.engine._search import Asker, Neighbours
-from cython.cimports.caspa_cli.engine.filter import SPAN
+from cython.cimports.caspa_cli.engine.filter import OVERRUN
 from cython.cimports.libc.stdint import int32_t
 
 
@@ -26,7 +26,7 @@ class Contacts:
         self.grid = grid
         self.known = known
         self.neighbours = Neighbours(grid, grid.reach)
-        self.no_tags = np.zeros(grid.n + SPAN, np.int32)
+        self.no_tags = np.zeros(grid.n + OVERRUN, np.int32)
         self.neighbours.search.tags = address(self.no_tags[0])
 
     def take(self, enough: cython.Py_ssize_t) -> tuple[np.ndarray, np.ndarray]:
@@ -49,8 +49,8 @@ class Contacts:
                         lengths = grown(lengths, count, len(rows))
                         row_view, length_view = rows, lengths
                 for hit in range(n_hits):
-                    asker: cython.pointer[Asker] = self.neighbours.askers + self.neighbours.hits[hit].query
-                    j: int32_t = self.neighbours.hits[hit].slot
+                    asker: cython.pointer[Asker] = self.neighbours.askers + self.neighbours.search.hit_queries[hit]
+                    j: int32_t = self.neighbours.search.hit_slots[hit]
                     if sift and self.known.explains(asker.slot, j, asker.shift):
                         continue
                     row_view[count, 0] = asker.slot

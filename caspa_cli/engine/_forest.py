@@ -10,7 +10,7 @@ from cython import address, cast, declare, double
 from cython.cimports.caspa_cli.engine._grid import Grid, start_of
 from cython.cimports.caspa_cli.engine._lattice import Lattice, add_vector, is_everything
 from cython.cimports.caspa_cli.engine._search import BATCH, Asker, Neighbours
-from cython.cimports.caspa_cli.engine.filter import SPAN
+from cython.cimports.caspa_cli.engine.filter import OVERRUN
 from cython.cimports.libc.stdint import int32_t, int64_t
 from cython.cimports.libc.stdlib import free, realloc
 from cython.cimports.libc.string import memset
@@ -26,13 +26,13 @@ class Forest:
         n: cython.Py_ssize_t = grid.n
         self.grid = grid
         self.n_trees = grid.n
-        self.block = borrow("forest", 4 * (5 * n + SPAN))
+        self.block = borrow("forest", 4 * (5 * n + OVERRUN))
         self.parent = cast(cython.pointer[int32_t], start_of(self.block))
-        self.lattice_of = self.parent + n + SPAN  # for a root: 0, or 1 + its place in `lattices`
+        self.lattice_of = self.parent + n + OVERRUN  # for a root: 0, or 1 + its place in `lattices`
         self.offset = cast(cython.pointer[int32_t[3]], self.lattice_of + n)
         for slot in range(grid.n):
             self.parent[slot] = slot
-        memset(self.parent + n, 0, 4 * (4 * n + SPAN))
+        memset(self.parent + n, 0, 4 * (4 * n + OVERRUN))
         if neighbours is not None:
             neighbours.search.tags = self.parent
             with cython.nogil:
@@ -79,8 +79,8 @@ class Forest:
         parent: cython.pointer[int32_t] = self.parent
         n_joined: int32_t = 0
         for k in range(neighbours.answer()):
-            i: int32_t = neighbours.askers[neighbours.hits[k].query].slot
-            j: int32_t = neighbours.hits[k].slot
+            i: int32_t = neighbours.askers[neighbours.search.hit_queries[k]].slot
+            j: int32_t = neighbours.search.hit_slots[k]
             one: int32_t = plain_root(parent, i)
             other: int32_t = plain_root(parent, j)
             n_joined += one != other
@@ -102,8 +102,8 @@ class Forest:
                 if not neighbours.ask_image(root if saturated else -1):
                     continue
             for k in range(neighbours.answer()):
-                asker: cython.pointer[Asker] = neighbours.askers + neighbours.hits[k].query
-                self.link(asker.slot, neighbours.hits[k].slot, asker.shift)
+                asker: cython.pointer[Asker] = neighbours.askers + neighbours.search.hit_queries[k]
+                self.link(asker.slot, neighbours.search.hit_slots[k], asker.shift)
 
     def find(self, slot: int32_t, offset: cython.pointer[int32_t]) -> int32_t:
         """The root of a slot, and the slot's offset from it. Halves the path on the way."""

@@ -7,7 +7,8 @@ import cython
 import numpy as np
 from cython import cast, declare, double
 from cython.cimports.caspa_cli.engine._grid import UNHASHED, round_down, start_of
-from cython.cimports.caspa_cli.engine.filter import SPAN, prefetch
+from cython.cimports.caspa_cli.engine.filter import OVERRUN
+from cython.cimports.caspa_cli.engine.portable import prefetch
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.libc.stdint import int32_t, int64_t, uint32_t, uint64_t
 from cython.cimports.libc.string import memset
@@ -49,15 +50,15 @@ class Grid:
         n: cython.Py_ssize_t = self.n
         self.particle_of = np.empty(n, np.int32)
         self.kept = borrow("points", 24 * n)
-        self.searched = borrow("scratch", 4 * (4 * (n + SPAN) + self.n_buckets + 2))
+        self.searched = borrow("scratch", 4 * (4 * (n + OVERRUN) + self.n_buckets + 2))
         self.order = cast(cython.pointer[int32_t], start_of(self.particle_of))
         self.wrapped = cast(cython.pointer[double[3]], start_of(self.kept))
         block: cython.pointer[int32_t] = cast(cython.pointer[int32_t], start_of(self.searched))
         for k in range(3):
-            self.rounded[k] = cast(cython.p_float, block + k * (n + SPAN))
-            memset(self.rounded[k] + n, 0, 4 * SPAN)
-        self.buckets = cast(cython.pointer[uint32_t], block + 3 * (n + SPAN))
-        self.starts = block + 4 * (n + SPAN)
+            self.rounded[k] = cast(cython.p_float, block + k * (n + OVERRUN))
+            memset(self.rounded[k] + n, 0, 4 * OVERRUN)
+        self.buckets = cast(cython.pointer[uint32_t], block + 3 * (n + OVERRUN))
+        self.starts = block + 4 * (n + OVERRUN)
         with cython.nogil:
             self.sort()
         self.given = cython.NULL

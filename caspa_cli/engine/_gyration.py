@@ -7,7 +7,7 @@ from cython.cimports.caspa_cli.engine._eigen import diagonalise
 from cython.cimports.caspa_cli.engine._forest import Forest
 from cython.cimports.caspa_cli.engine._grid import Grid, start_of
 from cython.cimports.caspa_cli.engine._lattice import Lattice, add_vector, count_copies
-from cython.cimports.caspa_cli.engine.filter import prefetch
+from cython.cimports.caspa_cli.engine.portable import prefetch
 from cython.cimports.libc.math import INFINITY, NAN, fabs, floor, sqrt
 from cython.cimports.libc.stdint import int32_t, int64_t
 from cython.cimports.libc.string import memset

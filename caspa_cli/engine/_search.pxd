@@ -1,11 +1,12 @@
 cimport cython
-from libc.stdint cimport int32_t, uint8_t, uint64_t
+from libc.stdint cimport int32_t, uint64_t
 
 from caspa_cli.engine._grid cimport Grid
-from caspa_cli.engine.filter cimport Filter, Hit, Query, Search, Span
+from caspa_cli.engine.filter cimport Filter, Query, Run, Search
 
 cdef enum:
     BATCH = 16
+    MOST_RUNS = BATCH * 32  # a query has up to four by four rows, each of which may wrap around the table
 
 # One periodic image of a slot, and the state of the count through all its images.
 cdef struct Image:
@@ -33,14 +34,12 @@ cdef class Neighbours:
     cdef Query queries[BATCH]
     cdef Asker askers[BATCH]
     cdef int n_queries
-    cdef Span *spans
-    cdef int32_t n_spans
-    cdef uint8_t *masks
-    cdef Hit *hits
+    cdef Run runs[MOST_RUNS]
+    cdef int32_t n_runs, n_slots
     cdef Image image
 
-    cdef inline void add_runs(self, const int32_t *begins, const int32_t *ends, int n_runs) noexcept nogil
-    cdef void add_buckets(self, uint64_t first, uint64_t n_buckets, int32_t begin) noexcept nogil
+    cdef inline void add_runs(self, const int32_t *begins, const int32_t *ends, int count) noexcept nogil
+    cdef inline void add_buckets(self, uint64_t first, uint64_t n_buckets, int32_t begin) noexcept nogil
     cdef inline bint close_query(self, int32_t slot, const int32_t *shift, int32_t skip) noexcept nogil
     cdef bint ask(self, int32_t slot, int32_t skip) noexcept nogil
     cdef bint ask_image(self, int32_t skip) noexcept nogil

@@ -1,38 +1,31 @@
 """The neighbour search on a grid: ask about a batch of points, then take the answers together.
 
 The grid is not periodic. A contact through a face is found by asking about a point's image. Every contact is
-reported once, as a hit: `askers[hit.query]`, a slot moved by a shift, touches `hit.slot`.
+reported once, as a hit: `askers[hit_queries[k]]`, a slot moved by a shift, touches `hit_slots[k]`.
 """
 
 import cython
 from cython import address, cast, declare, double
+from cython.cimports.caspa_cli.engine import _vectors
 from cython.cimports.caspa_cli.engine._grid import UNHASHED, Grid, round_down
-from cython.cimports.caspa_cli.engine._search import BATCH, Asker
+from cython.cimports.caspa_cli.engine._search import BATCH, MOST_RUNS, Asker
 from cython.cimports.caspa_cli.engine.filter import (
-    SPAN,
+    OVERRUN,
     Filter,
-    Hit,
     Query,
+    Run,
+    Search,
     Span,
+    filter_avx2,
+    filter_avx512,
     filter_portable,
-    list_hits,
-    vector_filter,
 )
-from cython.cimports.libc.stdint import int32_t, int64_t, uint8_t, uint16_t, uint64_t
+from cython.cimports.libc.stdint import int32_t, int64_t, uint8_t, uint64_t
 from cython.cimports.libc.stdlib import free, malloc
 
-FULL = declare(int32_t, 256)  # spans at which a batch is answered, however few its queries
-MOST_RUNS = 32  # of one query: four by four rows, each of which may wrap around the table
+FULL = declare(int32_t, 2048)  # slots at which a batch is answered, however few its queries
 NO_SHIFT = declare(int32_t[3], [0, 0, 0])
-
-best_filter = declare(Filter, vector_filter())
-
-
-def use_vector_filter(wanted: bool) -> bool:
-    """Choose between the vector filter and the portable one. Says whether the vector filter is now in use."""
-    global best_filter
-    best_filter = vector_filter() if wanted else cython.NULL
-    return best_filter != cython.NULL
+FILTERS = declare(Filter[3], [filter_portable, filter_avx2, filter_avx512])
 
 
 class Neighbours:
@@ -53,7 +46,7 @@ class Neighbours:
         self.search.outer = (radius + self.rounding) ** 2
         self.search.x, self.search.y, self.search.z = grid.rounded[0], grid.rounded[1], grid.rounded[2]
         self.search.queries = self.queries
-        self.filter = best_filter if best_filter != cython.NULL else filter_portable
+        self.filter = FILTERS[_vectors.level]
         self.image.slot = -1
         for k in range(3):
             self.image.last[k] = -1
@@ -66,42 +59,39 @@ class Neighbours:
                 self.n_ahead += 1
 
         # One query may reach every slot, though no slot twice. Pages that are never touched cost nothing.
-        most_spans: cython.size_t = FULL + grid.n // SPAN + 2 * MOST_RUNS
-        self.spans = cast(cython.pointer[Span], malloc(most_spans * cython.sizeof(Span)))
-        self.hits = cast(cython.pointer[Hit], malloc(most_spans * SPAN * cython.sizeof(Hit)))
-        self.masks = cast(cython.pointer[uint8_t], malloc(most_spans))
-        if self.spans == cython.NULL or self.masks == cython.NULL or self.hits == cython.NULL:
+        most_slots: cython.size_t = FULL + grid.n + OVERRUN
+        most_spans: cython.size_t = most_slots // 8 + MOST_RUNS + OVERRUN
+        found: cython.pointer[Search] = address(self.search)
+        found.spans = cast(cython.pointer[Span], malloc(most_spans * cython.sizeof(Span)))
+        found.masks = cast(cython.pointer[uint8_t], malloc(most_spans))
+        found.hit_slots = cast(cython.pointer[int32_t], malloc(4 * most_slots))
+        found.hit_queries = cast(cython.pointer[uint8_t], malloc(most_slots))
+        if not (found.spans and found.masks and found.hit_slots and found.hit_queries):
             raise MemoryError
 
     def __dealloc__(self) -> None:
-        free(self.spans)
-        free(self.masks)
-        free(self.hits)
+        free(self.search.spans)
+        free(self.search.masks)
+        free(self.search.hit_slots)
+        free(self.search.hit_queries)
 
     def add_runs(
         self,
         begins: cython.pointer[cython.const[int32_t]],
         ends: cython.pointer[cython.const[int32_t]],
-        n_runs: cython.int,
+        count: cython.int,
     ) -> cython.void:
-        """Cut runs of slots into spans. Two are written whatever the length, and only as many counted as there are."""
-        run: cython.int
+        """An empty run is written and not counted, which spares a branch."""
         k: cython.int
-        spans: cython.pointer[Span] = self.spans
-        n_spans: int32_t = self.n_spans
-        query: uint16_t = cast(uint16_t, self.n_queries)
-        for run in range(n_runs):
-            begin: int32_t = begins[run]
-            length: int32_t = ends[run] - begin
-            span: cython.pointer[Span] = spans + n_spans
-            n_spans += (length + SPAN - 1) >> 3
-            while True:
-                for k in range(2):
-                    span[k] = Span(begin + k * SPAN, query, cast(uint16_t, min(length - k * SPAN, cast(int32_t, SPAN))))
-                if length <= 2 * SPAN:
-                    break
-                span, begin, length = span + 2, begin + 2 * SPAN, length - 2 * SPAN
-        self.n_spans = n_spans
+        n_runs: cython.Py_ssize_t = self.n_runs
+        n_slots: int32_t = self.n_slots
+        query: int32_t = self.n_queries
+        for k in range(count):
+            length: int32_t = ends[k] - begins[k]
+            self.runs[n_runs] = Run(begins[k], length, query)
+            n_runs += length > 0
+            n_slots += length
+        self.n_runs, self.n_slots = cast(int32_t, n_runs), n_slots
 
     def add_buckets(self, first: uint64_t, n_buckets: uint64_t, begin: int32_t) -> cython.void:
         """Add consecutive buckets, which may wrap around the table, from slot `begin` on unless that is -1."""
@@ -120,7 +110,7 @@ class Neighbours:
         for k in range(3):
             self.askers[self.n_queries].shift[k] = shift[k]
         self.n_queries += 1
-        return self.n_queries == BATCH or self.n_spans >= FULL
+        return self.n_queries == BATCH or self.n_slots >= FULL
 
     def ask(self, slot: int32_t, skip: int32_t) -> cython.bint:
         """Ask what touches a slot inside the brick, in half the stencil. True means: answer before asking more."""
@@ -171,20 +161,20 @@ class Neighbours:
         return self.close_query(self.image.slot, self.image.shift, skip)
 
     def answer(self) -> int32_t:
-        """Fill `hits` with the exact contacts of the batch, and count them. `askers` holds until the next question."""
+        """Fill `search` with the batch's exact contacts, and count them. `askers` holds until the next question."""
         k: int32_t
-        self.filter(address(self.search), self.spans, self.n_spans, self.masks)
-        n_hits: int32_t = list_hits(self.spans, self.n_spans, self.masks, self.hits)
-        self.n_queries = self.n_spans = 0
+        n_hits: int32_t = self.filter(address(self.search), self.runs, self.n_runs)
+        self.n_queries = self.n_runs = self.n_slots = 0
         if not (self.search.doubtful or self.by_kind):
             return n_hits
         n_kept: int32_t = 0
         for k in range(n_hits):
-            hit: Hit = self.hits[k]
-            asker: cython.pointer[Asker] = self.askers + hit.query
-            radius: double = self.limits[self.kinds[asker.slot], self.kinds[hit.slot]] if self.by_kind else self.radius
-            self.hits[n_kept] = hit
-            n_kept += self.grid.distance(asker.slot, hit.slot, asker.shift) < radius
+            query: uint8_t = self.search.hit_queries[k]
+            slot: int32_t = self.search.hit_slots[k]
+            asker: cython.pointer[Asker] = self.askers + query
+            radius: double = self.limits[self.kinds[asker.slot], self.kinds[slot]] if self.by_kind else self.radius
+            self.search.hit_queries[n_kept], self.search.hit_slots[n_kept] = query, slot
+            n_kept += self.grid.distance(asker.slot, slot, asker.shift) < radius
         return n_kept
 
     def next_image(self) -> cython.bint:

@@ -1,18 +1,17 @@
-from libc.stdint cimport int32_t, uint8_t, uint16_t
+from libc.stdint cimport int32_t, uint8_t
 
 cdef extern from "filter.h" nogil:
-    enum: SPAN
+    enum: OVERRUN
 
     ctypedef struct Query:
         float x, y, z
         int32_t skip
 
-    ctypedef struct Span:
-        int32_t first
-        uint16_t query, length
+    ctypedef struct Run:
+        int32_t first, length, query
 
-    ctypedef struct Hit:
-        int32_t query, slot
+    ctypedef struct Span:
+        pass
 
     ctypedef struct Search:
         const float *x
@@ -21,10 +20,13 @@ cdef extern from "filter.h" nogil:
         const int32_t *tags
         const Query *queries
         float inner, outer
+        Span *spans
+        uint8_t *masks
+        int32_t *hit_slots
+        uint8_t *hit_queries
         int doubtful
 
-    ctypedef void (*Filter)(Search *, const Span *, int32_t, uint8_t *) noexcept nogil
-    void filter_portable(Search *, const Span *, int32_t, uint8_t *) noexcept
-    Filter vector_filter()
-    int32_t list_hits(const Span *, int32_t, uint8_t *, Hit *)
-    void prefetch(const void *)
+    ctypedef int32_t (*Filter)(Search *, const Run *, int32_t) noexcept nogil
+    int32_t filter_portable(Search *, const Run *, int32_t) noexcept
+    int32_t filter_avx2(Search *, const Run *, int32_t) noexcept
+    int32_t filter_avx512(Search *, const Run *, int32_t) noexcept

@@ -23,4 +23,17 @@ static inline int lowest_bit(uint64_t bits)
 }
 #endif
 
+/* Wider vectors are chosen at run time, so that one install serves a cluster of mixed nodes. */
+#if defined(__GNUC__) && defined(__x86_64__)
+#include <immintrin.h>
+#define X86_VECTORS
+#define AVX2 __attribute__((target("avx2,bmi,bmi2,popcnt")))
+#define AVX512 __attribute__((target("avx512f,bmi,bmi2,popcnt")))
+#define has_avx2() (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2"))
+#define has_avx512() (has_avx2() && __builtin_cpu_supports("avx512f"))
+#else
+#define has_avx2() 0
+#define has_avx512() 0
+#endif
+
 #endif

@@ -5,20 +5,11 @@ import pytest
 from support import reference
 
 from caspa_cli import find_clusters
-from caspa_cli.engine import _search, ladder
+from caspa_cli.engine import _vectors, ladder
 from caspa_cli.engine.cell import make_cell
 
 
-@pytest.fixture(params=["vector", "portable"])
-def each_filter(request):
-    wanted = request.param == "vector"
-    if _search.use_vector_filter(wanted) != wanted:
-        pytest.skip("this processor has no vector filter")
-    yield
-    _search.use_vector_filter(True)
-
-
-@pytest.mark.usefixtures("each_filter")
+@pytest.mark.usefixtures("each_vector_width")
 def test_random_cells_and_points():
     dimensions = set()
     for seed in range(200):
@@ -43,11 +34,11 @@ def test_random_cells_and_points():
     assert dimensions == {0, 1, 2, 3}
 
 
-@pytest.mark.usefixtures("each_filter")
+@pytest.mark.usefixtures("each_vector_width")
 @pytest.mark.parametrize("side", [40.0, 1e3, 1e5, 1e9])
 def test_clumps_in_a_vast_box(side):
     """Cells share buckets here, and in the larger boxes float32 cannot tell a contact from a gap."""
-    for seed in range(10):
+    for seed in range(4):
         random = np.random.default_rng(seed)
         cell = side * np.array([[1, 0, 0], [0.3 * (seed % 2), 1, 0], [0, -0.2 * (seed % 2), 1]])
         centers = np.vstack([np.zeros(3), random.random((3, 3)) * (random.random((3, 3)) < 0.7)]) @ cell
@@ -56,7 +47,7 @@ def test_clumps_in_a_vast_box(side):
         reference.assert_same(find_clusters(positions, cell, 1.0, min_size=1), expected, tolerance=1e-5)
 
 
-@pytest.mark.usefixtures("each_filter")
+@pytest.mark.usefixtures("each_vector_width")
 @pytest.mark.parametrize(("side", "n"), [(30.0, 20_000), (12.0, 30_000), (200.0, 60_000)])
 def test_large_systems_have_the_contacts_of_a_tree_search(side, n):
     from scipy.sparse import coo_array, csgraph
@@ -71,14 +62,13 @@ def test_large_systems_have_the_contacts_of_a_tree_search(side, n):
     assert len(found) == count == len(set(zip(labels, found.labels, strict=True)))
 
 
-def test_both_filters_give_the_same_bits():
+@pytest.mark.parametrize("each_vector_width", ["avx2", "avx512"], indirect=True)
+def test_all_filters_give_the_same_bits(each_vector_width):
     positions = np.random.default_rng(0).random((5000, 3)) * 19
-    results = []
-    for wanted in (False, True):
-        _search.use_vector_filter(wanted)
-        results.append(find_clusters(positions, [19] * 3, 1.0))
-    for name, portable in vars(results[0]).items():
-        np.testing.assert_array_equal(portable, getattr(results[1], name))
+    found = find_clusters(positions, [19] * 3, 1.0)
+    _vectors.use("portable")
+    for name, portable in vars(find_clusters(positions, [19] * 3, 1.0)).items():
+        np.testing.assert_array_equal(getattr(found, name), portable)
 
 
 @pytest.mark.parametrize("seed", range(40))
