@@ -4,13 +4,14 @@ It reads `bytes`, which Python ends with a NUL. Every scan stops at a NUL, so no
 """
 
 import cython
-import numpy as np
 from cython import address, cast, declare, double
+from cython.cimports.caspa_cli.engine import _vectors
 from cython.cimports.caspa_cli.reading._rows import INTEGER, REAL, WORD
+from cython.cimports.caspa_cli.reading.columns import MARGIN, WINDOW, Places, find_entries, read_column
 from cython.cimports.caspa_cli.reading.digits import short_decimal, short_integer
 from cython.cimports.libc.math import INFINITY, NAN, pow
-from cython.cimports.libc.stdint import int32_t, int64_t, uint8_t, uint32_t, uint64_t
-from cython.cimports.libc.string import memchr
+from cython.cimports.libc.stdint import int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from cython.cimports.libc.string import memchr, memset
 
 DONE, TOO_FEW_ROWS, TOO_FEW_COLUMNS, TOO_MANY_COLUMNS, BAD_REAL, BAD_INTEGER, LINE_TOO_LONG, TOO_MANY_WORDS = range(8)
 KINDS = {float: REAL, int: INTEGER, str: WORD}
@@ -176,6 +177,71 @@ def read_word(
         place = (place + 1) % n_slots
 
 
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def read_window(
+    at: cython.pointer[Text],
+    text: Text,
+    size: cython.int,
+    row: cython.Py_ssize_t,
+    most_rows: cython.Py_ssize_t,
+    layout: cython.const[int64_t][:, ::1],
+    words: int64_t[:, ::1],
+) -> cython.int:
+    """Read the rows in the `size` bytes from `at` by columns, move `at` past them, and give their number.
+
+    Anything unusual gives 0, and is left to `parse_rows`, which alone decides what is an error.
+    """
+    entries = declare(Places)
+    left = declare(Places)
+    window: Text = at[0]
+    n_slots: uint32_t = cast(uint32_t, words.shape[0] - 1)
+    stride: int64_t = layout.shape[0] + 1
+    n_rows: cython.int = cast(cython.int, min(find_entries(window, size, entries) // stride, most_rows)) & ~3
+    column: int64_t
+    k: cython.int
+    scale: int64_t = 0
+    for k in range(n_rows):
+        if window[entries[(k + 1) * stride - 1]] != ord("\n"):
+            return 0
+    for column in range(stride - 1):
+        kind: int64_t = layout[column, 0]
+        step: int64_t = layout[column, 2]
+        target: cython.p_char = cast(cython.p_char, layout[column, 1] + row * step)
+        entry: cython.pointer[uint16_t] = entries + column
+        if kind in (REAL, INTEGER):
+            for k in range(read_column(window, entry, stride, n_rows, kind == INTEGER, target, step, left)):
+                after: Text = window + entry[left[k] * stride]
+                if after[0] == ord("\n"):
+                    return 0
+                if kind == REAL:
+                    after = read_real(after, cast(cython.p_double, target + left[k] * step), address(scale))
+                else:
+                    after = read_integer(after, cast(cython.pointer[int64_t], target + left[k] * step))
+                if after == cython.NULL or after[0] > ord(" "):
+                    return 0
+            continue
+        known = declare(int32_t[256])  # the codes of words of one character, which most types are
+        memset(known, -1, cython.sizeof(known))
+        for k in range(n_rows):
+            word: Text = window + entry[k * stride]
+            if word[0] <= ord("#"):  # a line end, or perhaps a comment
+                return 0
+            if kind == WORD:
+                code: cython.pointer[int32_t] = cast(cython.pointer[int32_t], target + k * step)
+                single: cython.bint = word[1] <= ord(" ")
+                if single and known[word[0]] >= 0:
+                    code[0] = known[word[0]]
+                elif read_word(word, text, column, address(words[0, 0]), n_slots, code) == cython.NULL:
+                    return 0
+                elif single:
+                    known[word[0]] = code[0]
+    if n_rows:
+        at[0] += entries[n_rows * stride - 1] + 1
+    return n_rows
+
+
 def parse_rows(
     data: bytes,
     start: cython.Py_ssize_t,
@@ -202,6 +268,11 @@ def parse_rows(
     scale: int64_t = 0
     line: Text = at
     with cython.nogil:
+        n_read: cython.int = _vectors.level >= _vectors.WITH_AVX2
+        while n_read and end - at > MARGIN:
+            size: cython.int = cast(cython.int, min(end - at - MARGIN, cast(cython.Py_ssize_t, WINDOW)))
+            n_read = read_window(address(after), text, size, row, n_rows - row, layout, words)
+            at, row = after, row + n_read
         while row < n_rows:
             line = at
             column = 0
@@ -285,39 +356,3 @@ def skip_lines(data: bytes, n_lines: int64_t) -> tuple[int, int]:
             at = newline + 1
             passed += 1
     return at - text, passed
-
-
-def ascending_order(ids: cython.const[int64_t][::1]) -> np.ndarray | None:
-    """The order that sorts ids that are each of a range once, as most dumps have them; else None."""
-    n: cython.Py_ssize_t = ids.shape[0]
-    order = np.full(n, -1, np.int64)
-    place: int64_t[::1] = order
-    lowest: int64_t = np.min(ids)
-    row: cython.Py_ssize_t
-    for row in range(n):
-        rank: int64_t = ids[row] - lowest
-        if rank >= n or place[rank] >= 0:
-            return None
-        place[rank] = row
-    return order
-
-
-def take_points(points: cython.const[double][:, ::1], indices: cython.const[int64_t][::1]) -> np.ndarray:
-    """`points.take(indices, axis=0)` for indices known to be in range, at a third of its cost."""
-    taken = np.empty((indices.shape[0], 3))
-    out: double[:, ::1] = taken
-    row: cython.Py_ssize_t
-    k: cython.int
-    for row in range(indices.shape[0]):
-        for k in range(3):
-            out[row, k] = points[indices[row], k]
-    return taken
-
-
-def renumber(codes: np.ndarray, new_codes: cython.const[int32_t][::1]) -> np.ndarray:
-    """Replace each code, in place."""
-    code: int32_t[::1] = codes
-    row: cython.Py_ssize_t
-    for row in range(code.shape[0]):
-        code[row] = new_codes[code[row]]
-    return codes

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from caspa_cli.errors import InputError
-from caspa_cli.reading import _rows
+from caspa_cli.reading import _reorder, _rows
 from caspa_cli.reading.model import Labels
 from caspa_cli.reading.text import MAX_LINE, LineError, shown
 
@@ -25,14 +25,14 @@ class Rows:
         ids = self.numbers.get("id")
         if ids is None or (ids[1:] > ids[:-1]).all():
             return
-        order = _rows.ascending_order(ids)
+        order = _reorder.ascending_order(ids)
         if order is None:
             order = np.argsort(ids)
             if len(twice := np.flatnonzero(np.diff(ids[order]) == 0)):
                 raise InputError(f"two particles have the id {ids[order[twice[0]]]}; ids must be unique")
-        self.positions = _rows.take_points(self.positions, order)
-        self.numbers = {name: values.take(order) for name, values in self.numbers.items()}
-        self.labels = {name: labels.take(order) for name, labels in self.labels.items()}
+        self.positions = _reorder.take(self.positions, order)
+        self.numbers = {name: _reorder.take(values, order) for name, values in self.numbers.items()}
+        self.labels = {name: Labels(old.names, _reorder.take(old.codes, order)) for name, old in self.labels.items()}
 
 
 def parse_rows(
@@ -88,7 +88,7 @@ def parse_rows(
             for place, (_, code) in enumerate(own):
                 renumbered[code] = place
             spellings = tuple(word.decode(errors="replace") for word, _ in own)
-            rows.labels[names[column]] = Labels(spellings, _rows.renumber(values, renumbered))
+            rows.labels[names[column]] = Labels(spellings, _reorder.renumber(values, renumbered))
         else:
             rows.numbers[names[column]] = values
     return rows

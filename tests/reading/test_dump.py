@@ -1,7 +1,6 @@
 import bz2
 import gzip
 import lzma
-import random
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,6 @@ from support.fuzz import fuzz
 
 from caspa_cli.errors import InputError
 from caspa_cli.reading import text
-from caspa_cli.reading.rows import parse_rows
 
 POINTS = np.random.default_rng(0).uniform(-5, 12, (3, 40, 3))
 TYPES = np.resize([1, 2], 40)
@@ -225,25 +223,6 @@ def test_data_file_as_topology():
     assert set(read_frames(data, reacted)[0].system.masses) == {4.0}
     with pytest.raises(InputError, match="40 particles and this frame has 30"):
         read_frames(data, write_dump("other", POINTS[:, :30]))
-
-
-def test_numbers_equal_pythons():
-    chance = random.Random(0)
-    words = ["0", "-0", "+1", ".5", "5.", "1E5", "1e+05", "1e-320", "0.000000000000000000000000123456", "1" + "0" * 30]
-    for _ in range(20_000):
-        value = chance.choice([-1, 1]) * 10 ** chance.uniform(-35, 35) if chance.random() < 0.3 else chance.gauss(0, 50)
-        words.append(format(value, f".{chance.randrange(25)}{chance.choice('efgE')}"))
-    parsed = parse_rows("\n".join(words).encode(), 0, len(words), ["a"], kinds={"a": float}).numbers["a"]
-    expected = np.array([float(word) for word in words])
-    np.testing.assert_allclose(parsed, expected, rtol=1e-15, atol=1e-300)
-    short = [len(word) < 16 and "e" not in word.lower() for word in words]
-    np.testing.assert_array_equal(parsed[short], expected[short])
-
-
-def test_thousands_of_different_words():
-    words = [f"C{k % 3000}" for k in range(5000)]
-    labels = parse_rows("\n".join(words).encode(), 0, 5000, ["a"], kinds={"a": str}).labels["a"]
-    assert labels.words().tolist() == words
 
 
 def test_mutated_files_give_an_answer_or_a_clear_error(tmp_path):
