@@ -3,23 +3,28 @@
 import cython
 import numpy as np
 from cython.cimports.caspa_cli.engine._grid import start_of
-from cython.cimports.libc.stdint import int32_t, int64_t
+from cython.cimports.libc.stdint import INT64_MAX, int32_t, int64_t
 from cython.cimports.libc.string import memcpy
 
 
 def ascending_order(ids: cython.const[int64_t][::1]) -> np.ndarray | None:
     """The order that sorts ids that are each of a range once, as most dumps have them; else None."""
     n: cython.Py_ssize_t = ids.shape[0]
-    order = np.full(n, -1, np.int64)
-    place: int64_t[::1] = order
-    lowest: int64_t = np.min(ids)
+    order = np.empty(n, np.int64)
+    place: cython.pointer[int64_t] = cython.cast(cython.pointer[int64_t], start_of(order))
+    lowest: int64_t = INT64_MAX
     row: cython.Py_ssize_t
     for row in range(n):
-        rank: int64_t = ids[row] - lowest
-        if rank >= n or place[rank] >= 0:
+        place[row] = -1
+        lowest = min(lowest, ids[row])
+    for row in range(n):
+        if ids[row] - lowest >= n:
             return None
-        place[rank] = row
-    return order
+        place[ids[row] - lowest] = row
+    unfilled: int64_t = 0  # an id that comes twice leaves a place empty
+    for row in range(n):
+        unfilled |= place[row]
+    return None if unfilled < 0 else order
 
 
 def take(values: np.ndarray, order: cython.const[int64_t][::1]) -> np.ndarray:
