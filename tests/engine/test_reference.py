@@ -38,7 +38,7 @@ def test_random_cells_and_points():
 @pytest.mark.parametrize("side", [40.0, 1e3, 1e5, 1e9])
 def test_clumps_in_a_vast_box(side):
     """Cells share buckets here, and in the larger boxes float32 cannot tell a contact from a gap."""
-    for seed in range(4):
+    for seed in range(10):
         random = np.random.default_rng(seed)
         cell = side * np.array([[1, 0, 0], [0.3 * (seed % 2), 1, 0], [0, -0.2 * (seed % 2), 1]])
         centers = np.vstack([np.zeros(3), random.random((3, 3)) * (random.random((3, 3)) < 0.7)]) @ cell

@@ -61,14 +61,14 @@ def test_both_paths_treat_damage_alike(each_vector_width):
     for seed in range(60):
         chance = random.Random(seed)
         data, names, words = random_table(chance, chance.choice([20, 20, 400]))
-        for _ in range(100):
+        for _ in range(200):
             arguments = mutated(data, chance), len(words) - chance.choice([0, 0, 0, 1]), names, chance.random() < 0.4
             _vectors.use("avx2")
             by_columns = outcome(*arguments)
             _vectors.use("portable")
             assert by_columns == outcome(*arguments), seed
             seen[type(by_columns)] += 1
-    assert min(seen[dict], seen[tuple]) > 200
+    assert min(seen[dict], seen[tuple]) > 500
 
 
 @pytest.mark.usefixtures("each_vector_width")
