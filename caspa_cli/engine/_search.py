@@ -14,7 +14,6 @@ from cython.cimports.caspa_cli.engine.filter import (
     Filter,
     Query,
     Run,
-    Search,
     Span,
     filter_avx2,
     filter_avx512,
@@ -61,12 +60,11 @@ class Neighbours:
         # One query may reach every slot, though no slot twice. Pages that are never touched cost nothing.
         most_slots: cython.size_t = FULL + grid.n + OVERRUN
         most_spans: cython.size_t = most_slots // 8 + MOST_RUNS + OVERRUN
-        found: cython.pointer[Search] = address(self.search)
-        found.spans = cast(cython.pointer[Span], malloc(most_spans * cython.sizeof(Span)))
-        found.masks = cast(cython.pointer[uint8_t], malloc(most_spans))
-        found.hit_slots = cast(cython.pointer[int32_t], malloc(4 * most_slots))
-        found.hit_queries = cast(cython.pointer[uint8_t], malloc(most_slots))
-        if not (found.spans and found.masks and found.hit_slots and found.hit_queries):
+        self.search.spans = cast(cython.pointer[Span], malloc(most_spans * cython.sizeof(Span)))
+        self.search.masks = cast(cython.pointer[uint8_t], malloc(most_spans))
+        self.search.hit_slots = cast(cython.pointer[int32_t], malloc(4 * most_slots))
+        self.search.hit_queries = cast(cython.pointer[uint8_t], malloc(most_slots))
+        if not (self.search.spans and self.search.masks and self.search.hit_slots and self.search.hit_queries):
             raise MemoryError
 
     def __dealloc__(self) -> None:

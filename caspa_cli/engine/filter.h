@@ -40,7 +40,8 @@ typedef struct {
 /* Gives the number of hits, which are in the order of the runs. */
 typedef int32_t (*Filter)(Search *, const Run *, int32_t);
 
-/* Cut runs into spans, of which the first eight slots count. Two are written whatever the length. */
+/* Cut runs into spans, of which the first eight slots count. Two are written whatever the length, each as one
+ * integer in the layout of `Span`. */
 static inline int32_t cut_runs(const Run *runs, int32_t n_runs, Span *spans)
 {
     const uint64_t onward = 8 - ((uint64_t)8 << 48);

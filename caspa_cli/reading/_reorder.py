@@ -28,7 +28,7 @@ def ascending_order(ids: cython.const[int64_t][::1]) -> np.ndarray | None:
 
 
 def take(values: np.ndarray, order: cython.const[int64_t][::1]) -> np.ndarray:
-    """`values[order]` at a third of its cost, for a contiguous column of parsed codes, numbers or points."""
+    """`values[order]` with no checks, for a contiguous column of parsed codes, numbers or points."""
     taken = np.empty_like(values)
     source: cython.p_char = cython.cast(cython.p_char, start_of(values))
     target: cython.p_char = cython.cast(cython.p_char, start_of(taken))

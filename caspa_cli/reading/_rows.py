@@ -17,6 +17,8 @@ DONE, TOO_FEW_ROWS, TOO_FEW_COLUMNS, TOO_MANY_COLUMNS, BAD_REAL, BAD_INTEGER, LI
 KINDS = {float: REAL, int: INTEGER, str: WORD}
 
 Text = cython.typedef(cython.pointer[cython.const[uint8_t]])
+Entries = cython.typedef(cython.pointer[uint16_t])
+Bytes = cython.typedef(cython.p_char)
 EIGHTEEN_DIGITS = declare(uint64_t, 10**17)
 POWERS_OF_TEN = declare(double[23], [10.0**power for power in range(23)])  # all exact in float64
 
@@ -180,65 +182,101 @@ def read_word(
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
+def read_numbers(
+    window: Text, entry: Entries, stride: int64_t, n_rows: cython.int, kind: int64_t, target: Bytes, step: int64_t
+) -> cython.bint:
+    """A window's column of numbers. Those that the vector code leaves are read one at a time."""
+    k: cython.int
+    left = declare(Places)
+    scale: int64_t = 0
+    for k in range(read_column(window, entry, stride, n_rows, kind == INTEGER, target, step, left)):
+        at: Text = window + entry[left[k] * stride]
+        if at[0] == ord("\n"):
+            return False
+        if kind == REAL:
+            at = read_real(at, cast(cython.p_double, target + left[k] * step), address(scale))
+        else:
+            at = read_integer(at, cast(cython.pointer[int64_t], target + left[k] * step))
+        if at == cython.NULL or at[0] > ord(" "):
+            return False
+    return True
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def read_words(
+    window: Text,
+    entry: Entries,
+    stride: int64_t,
+    n_rows: cython.int,
+    text: Text,
+    column: int64_t,
+    words: int64_t[:, ::1],
+    codes: cython.pointer[int32_t],
+) -> cython.bint:
+    """A window's column of words. With no `codes` they are only checked."""
+    k: cython.int
+    n_slots: uint32_t = cast(uint32_t, words.shape[0] - 1)
+    known = declare(int32_t[256])  # the codes of words of one character, which most types are
+    memset(known, -1, cython.sizeof(known))
+    for k in range(n_rows):
+        word: Text = window + entry[k * stride]
+        if word[0] <= ord("#"):  # a line end, or perhaps a comment
+            return False
+        if codes == cython.NULL:
+            continue
+        single: cython.bint = word[1] <= ord(" ")
+        if single and known[word[0]] >= 0:
+            codes[k] = known[word[0]]
+        elif read_word(word, text, column, address(words[0, 0]), n_slots, codes + k) == cython.NULL:
+            return False
+        elif single:
+            known[word[0]] = codes[k]
+    return True
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def read_window(
     at: cython.pointer[Text],
     text: Text,
-    size: cython.int,
+    end: Text,
     row: cython.Py_ssize_t,
     most_rows: cython.Py_ssize_t,
     layout: cython.const[int64_t][:, ::1],
     words: int64_t[:, ::1],
 ) -> cython.int:
-    """Read the rows in the `size` bytes from `at` by columns, move `at` past them, and give their number.
+    """Read the rows of one window from `at` by columns, move `at` past them, and give their number.
 
     Anything unusual gives 0, and is left to `parse_rows`, which alone decides what is an error.
     """
-    entries = declare(Places)
-    left = declare(Places)
-    window: Text = at[0]
-    n_slots: uint32_t = cast(uint32_t, words.shape[0] - 1)
-    stride: int64_t = layout.shape[0] + 1
-    n_rows: cython.int = cast(cython.int, min(find_entries(window, size, entries) // stride, most_rows)) & ~3
     column: int64_t
     k: cython.int
-    scale: int64_t = 0
+    read: cython.bint
+    entries = declare(Places)
+    window: Text = at[0]
+    size: cython.int = cast(cython.int, min(end - window - MARGIN, cast(cython.Py_ssize_t, WINDOW)))
+    stride: int64_t = layout.shape[0] + 1
+    n_rows: cython.int = cast(cython.int, min(find_entries(window, size, entries) // stride, most_rows)) & ~3
+    if n_rows == 0:
+        return 0
     for k in range(n_rows):
         if window[entries[(k + 1) * stride - 1]] != ord("\n"):
             return 0
     for column in range(stride - 1):
         kind: int64_t = layout[column, 0]
         step: int64_t = layout[column, 2]
-        target: cython.p_char = cast(cython.p_char, layout[column, 1] + row * step)
-        entry: cython.pointer[uint16_t] = entries + column
+        target: Bytes = cast(Bytes, layout[column, 1] + row * step)  # NULL for a column that is skipped
         if kind in (REAL, INTEGER):
-            for k in range(read_column(window, entry, stride, n_rows, kind == INTEGER, target, step, left)):
-                after: Text = window + entry[left[k] * stride]
-                if after[0] == ord("\n"):
-                    return 0
-                if kind == REAL:
-                    after = read_real(after, cast(cython.p_double, target + left[k] * step), address(scale))
-                else:
-                    after = read_integer(after, cast(cython.pointer[int64_t], target + left[k] * step))
-                if after == cython.NULL or after[0] > ord(" "):
-                    return 0
-            continue
-        known = declare(int32_t[256])  # the codes of words of one character, which most types are
-        memset(known, -1, cython.sizeof(known))
-        for k in range(n_rows):
-            word: Text = window + entry[k * stride]
-            if word[0] <= ord("#"):  # a line end, or perhaps a comment
-                return 0
-            if kind == WORD:
-                code: cython.pointer[int32_t] = cast(cython.pointer[int32_t], target + k * step)
-                single: cython.bint = word[1] <= ord(" ")
-                if single and known[word[0]] >= 0:
-                    code[0] = known[word[0]]
-                elif read_word(word, text, column, address(words[0, 0]), n_slots, code) == cython.NULL:
-                    return 0
-                elif single:
-                    known[word[0]] = code[0]
-    if n_rows:
-        at[0] += entries[n_rows * stride - 1] + 1
+            read = read_numbers(window, entries + column, stride, n_rows, kind, target, step)
+        else:
+            codes: cython.pointer[int32_t] = cast(cython.pointer[int32_t], target)
+            read = read_words(window, entries + column, stride, n_rows, text, column, words, codes)
+        if not read:
+            return 0
+    at[0] += entries[n_rows * stride - 1] + 1
     return n_rows
 
 
@@ -268,11 +306,13 @@ def parse_rows(
     scale: int64_t = 0
     line: Text = at
     with cython.nogil:
-        n_read: cython.int = _vectors.level >= _vectors.WITH_AVX2
-        while n_read and end - at > MARGIN:
-            size: cython.int = cast(cython.int, min(end - at - MARGIN, cast(cython.Py_ssize_t, WINDOW)))
-            n_read = read_window(address(after), text, size, row, n_rows - row, layout, words)
-            at, row = after, row + n_read
+        rest: Text = at
+        while _vectors.level >= _vectors.WITH_AVX2:
+            n_read: cython.int = read_window(address(rest), text, end, row, n_rows - row, layout, words)
+            if n_read == 0:
+                break
+            row += n_read
+        at = rest
         while row < n_rows:
             line = at
             column = 0
