@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNELS := $(wildcard caspa_cli/*/_[a-z]*.py caspa_cli/*/*.pxd caspa_cli/*/*.h)
+KERNELS := $(shell find caspa_cli -name '_[a-z]*.py' -o -name '*.pxd' -o -name '*.h')
 
 .PHONY: demo test lint bench validate sanitize packages figures trajectory clean
 .DELETE_ON_ERROR:
@@ -19,6 +19,7 @@ lint: $(VENV)/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 bench: $(VENV)/extra-peers
 	$(BIN)/python -m benchmarks $(ONLY)
@@ -37,7 +38,7 @@ sanitize: $(VENV)/extra-test $(VENV)/extra-packages
 		$(BIN)/pip install -q --no-deps --no-cache-dir --target build/asan build/asan/*.tar.gz
 	$(ASAN) -c "import caspa_cli; assert 'asan' in caspa_cli.__file__"
 	$(ASAN) -m support.fuzz $(MUTANTS)
-	$(ASAN) -m pytest -q tests/engine tests/reading tests/results tests/studies/test_tracking.py
+	$(ASAN) -m pytest -q tests/engine tests/formats tests/results tests/studies/test_tracking.py
 
 # An sdist and a wheel built from it, in dist/. The wheel is then tried away from the checkout.
 packages: $(VENV)/extra-packages
@@ -49,17 +50,21 @@ packages: $(VENV)/extra-packages
 figures: $(VENV)/installed
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python docs/figures/make_figures.py
 
-# The files of data/ again, in build/trajectory. It takes about an hour.
-STEPS ?= 200000
+# The triblock simulation, in legs of 10,000 steps. Stop it at any time: it goes on from the last whole leg.
+LEGS ?= 100
+RANKS ?= 1
+RUN ?= build/trajectory
 trajectory: $(VENV)/extra-simulate
-	mkdir -p build/trajectory
-	$(BIN)/python data/build_triblock.py build/trajectory/triblock.data 1
-	cd build/trajectory && LD_LIBRARY_PATH=$(abspath $(VENV))/lib \
-		$(abspath $(BIN))/lmp -in $(CURDIR)/data/triblock.in -var steps $(STEPS)
-	bzip2 -f build/trajectory/triblock.lammpstrj
+	mkdir -p $(RUN)
+	test -f $(RUN)/triblock.data || $(BIN)/python data/build_triblock.py $(RUN)/triblock.data 1
+	cd $(RUN) && export LD_LIBRARY_PATH=$(abspath $(VENV))/lib && for leg in $$(seq $(LEGS)); do \
+		test -f restart.$$leg || nice -n 19 $(abspath $(BIN))/mpiexec -n $(RANKS) $(abspath $(BIN))/lmp \
+			-in $(CURDIR)/data/triblock.in -var leg $$leg -screen none -log none || exit 1; \
+	done
 
 clean:
-	rm -rf $(VENV) build demo dist *.egg-info caspa_cli/*/*.so
+	rm -rf $(VENV) build demo dist *.egg-info
+	find caspa_cli -name '*.so' -delete
 
 $(VENV)/installed: pyproject.toml setup.py $(KERNELS)
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)

@@ -9,7 +9,7 @@ from setuptools import Extension, setup
 # Fused multiply-adds would round a distance differently from one processor to the next.
 FLAGS = [] if sys.platform == "win32" else ["-O3", "-ffp-contract=off", "-fno-math-errno", "-g0"]
 
-HEADERS = sorted(Path("caspa_cli").glob("*/*.h"))
+HEADERS = sorted(Path("caspa_cli").rglob("*.h"))
 RUNTIME = "caspa_cli.engine._runtime"  # Cython's support code, compiled once and not into each kernel
 
 kernels = [
@@ -20,7 +20,7 @@ kernels = [
         depends=[header.as_posix() for header in HEADERS],
         extra_compile_args=FLAGS,
     )
-    for source in sorted(Path("caspa_cli").glob("*/_[a-z]*.py"))
+    for source in sorted(Path("caspa_cli").rglob("_[a-z]*.py"))
 ]
 unchecked = {"boundscheck": False, "wraparound": False, "initializedcheck": False, "cdivision": True}
 setup(

@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks import peers, workloads
 from benchmarks.measure import SCRATCH, Row, caspa, check, fastest, gmx, run
 from caspa_cli import read_results
-from caspa_cli.reading.dump import Dump
+from caspa_cli.formats.lammps.dump import Dump
 
 ON_DUMP = "-t 1 -c 1"
 ON_XTC = "-t A -c 1nm"

@@ -7,23 +7,39 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 __version__ = "1.0.0"
-__all__ = ["CaSPA", "Clusters", "Results", "find_clusters", "load_universe", "read_results"]
 
 if TYPE_CHECKING:
-    from caspa_cli.engine.api import find_clusters
-    from caspa_cli.engine.clusters import Clusters
-    from caspa_cli.reading.universe import load_universe
-    from caspa_cli.results.stored import Results, read_results
-    from caspa_cli.running.analysis_base import CaSPA
+    from caspa_cli.api.analysis_base import CaSPA as CaSPA
+    from caspa_cli.api.arrays import find_clusters as find_clusters
+    from caspa_cli.api.coordinates import info as info
+    from caspa_cli.api.coordinates import stitch as stitch
+    from caspa_cli.api.reports import export as export
+    from caspa_cli.api.reports import merge as merge
+    from caspa_cli.api.reports import plot as plot
+    from caspa_cli.api.reports import summary as summary
+    from caspa_cli.api.studies import analyze as analyze
+    from caspa_cli.api.studies import rdf as rdf
+    from caspa_cli.api.studies import sweep as sweep
+    from caspa_cli.api.studies import thresholds as thresholds
+    from caspa_cli.api.transformation import Stitch as Stitch
+    from caspa_cli.engine.clusters import Clusters as Clusters
+    from caspa_cli.results.stored import Results as Results
+    from caspa_cli.results.stored import read_results as read_results
+    from caspa_cli.trajectory.universe import load_universe as load_universe
 
-_HOMES = {
-    "CaSPA": "running.analysis_base",
-    "Clusters": "engine.clusters",
-    "Results": "results.stored",
-    "find_clusters": "engine.api",
-    "load_universe": "reading.universe",
-    "read_results": "results.stored",
+_NAMES_IN = {
+    "api.analysis_base": "CaSPA",
+    "api.arrays": "find_clusters",
+    "api.coordinates": "info stitch",
+    "api.reports": "export merge plot summary",
+    "api.studies": "analyze rdf sweep thresholds",
+    "api.transformation": "Stitch",
+    "engine.clusters": "Clusters",
+    "results.stored": "Results read_results",
+    "trajectory.universe": "load_universe",
 }
+_HOMES = {name: module for module, names in _NAMES_IN.items() for name in names.split()}
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

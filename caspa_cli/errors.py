@@ -3,12 +3,17 @@
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 log = logging.getLogger("caspa")
 
 
 class InputError(ValueError):
     """Bad input. The message is whole: the command line prints it and nothing else."""
+
+
+class UsageError(InputError):
+    """Options that are malformed or do not go together, whatever the files hold."""
 
 
 class RunError(Exception):
@@ -31,3 +36,30 @@ def listing(names: Iterable[object], most: int = 20) -> str:
     words = [str(name) for name in names]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+_doubts: ContextVar[tuple[dict[str, str], bool] | None] = ContextVar("doubts", default=None)
+
+
+def doubt(topic: str, message: str) -> None:
+    """Say that the answer rests on a guess. A run warns once of each topic, and its provenance keeps the message."""
+    noted, aloud = _doubts.get() or ({}, True)
+    if topic not in noted:
+        noted[topic] = message
+        if aloud:
+            log.warning("%s", message)
+
+
+@contextmanager
+def noting_doubts(noted: dict[str, str] | None = None, aloud: bool = True) -> Iterator[dict[str, str]]:
+    """Gather the doubts of a run. A worker does so in silence, and sends them to the writer with its rows."""
+    noted = {} if noted is None else noted
+    token = _doubts.set((noted, aloud))
+    try:
+        yield noted
+    finally:
+        _doubts.reset(token)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from caspa_cli.errors import InputError
 
 IN_ANGSTROM = {"A": 1.0, "nm": 10.0}
+IN_PICOSECONDS = {"fs": 1e-3, "ps": 1.0, "ns": 1e3}
 
 
 def unit_ratio(given: str | None, wanted: str | None) -> float:
@@ -20,7 +21,11 @@ class Length:
     unit: str | None = None
 
     @classmethod
-    def parse(cls, text: str, allow_zero: bool = False) -> "Length":
+    def parse(cls, given: object, allow_zero: bool = False) -> "Length":
+        """From a number, or from text such as "0.6nm"."""
+        if isinstance(given, Length):
+            return given
+        text = given if isinstance(given, str) else repr(float(given))  # type: ignore[arg-type]
         match = re.fullmatch(r"\s*(.*?)\s*(nm|a|\u00c5|angstrom)?\s*", text, re.IGNORECASE | re.DOTALL)
         assert match is not None
         try:

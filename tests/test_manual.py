@@ -12,9 +12,9 @@ import pytest
 from support import files
 from support.cli import PROJECT, assert_tables_equal, caspa
 
+import caspa_cli
 from caspa_cli import read_results
 from caspa_cli.commands.main import cli
-from caspa_cli.results.tables import STORED
 
 PAGES = [PROJECT / "README.md", PROJECT / "data" / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 EXAMPLES = PROJECT / "docs" / "examples"
@@ -97,10 +97,16 @@ def test_links_options_and_targets_exist(page):
 
 
 def test_every_column_is_documented():
+    gas = files.write_gas("gas.dump", 2)
+    results = [
+        caspa_cli.analyze(gas, cutoff=1, track=True, labels=True),
+        caspa_cli.sweep(gas, cutoffs=[1]),
+        caspa_cli.thresholds(gas, max_cutoff=1),
+        caspa_cli.rdf(gas),
+    ]
     page = (PROJECT / "docs" / "results.md").read_text()
     documented = set(re.findall(r"`(\w+)`", page))
-    for dtype in STORED.values():
-        names = list(dtype.names)
+    for names in (table["columns"] for each in results for table in each.provenance["tables"].values()):
         for first, last in re.findall(r"`(\w+)` \.\.\. `(\w+)`", page):
             if first in names and last in names:
                 documented.update(names[names.index(first) : names.index(last)])

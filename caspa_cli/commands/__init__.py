@@ -1,1 +1,1 @@
-"""One thin click command a file. Heavy imports wait inside the functions, so that help is instant."""
+"""One click command a file: it parses, calls one function of `api`, and prints. Help imports nothing heavy."""

@@ -3,14 +3,15 @@
 import logging
 import os
 import sys
+from collections.abc import Sequence
 from typing import NoReturn
 
 import click
 
 from caspa_cli import __version__
 from caspa_cli.commands import analyze, export, info, merge, plot, rdf, stitch, summary, sweep, thresholds
-from caspa_cli.errors import InputError, RunError, log
-from caspa_cli.running.signals import stopping_on_signals
+from caspa_cli.errors import InputError, RunError, UsageError, log
+from caspa_cli.running.signals import signals_prevailing, stop_on_signals
 
 _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
@@ -40,27 +41,32 @@ class _Prefixed(logging.Formatter):
         return f"caspa: {level}{record.getMessage()}"
 
 
-def _fail(message: str) -> NoReturn:
-    log.error("%s", message)
+def run(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run a command, with messages on standard error, and exit with its status."""
+    handler, before = logging.StreamHandler(), (log.level, log.propagate)
+    handler.setFormatter(_Prefixed())
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        with signals_prevailing():
+            cli.main(arguments, prog_name="caspa")
+    except (InputError, RunError, ImportError) as error:
+        log.error("%s", error)
+        sys.exit(2 if isinstance(error, UsageError) else 1)
+    except OSError as error:
+        log.error("%s; check the disk and where the output goes", error.strerror or error)
+    except MemoryError:
+        log.error("out of memory; select fewer particles, use fewer --jobs, or ask for more")
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(before[0])
+        log.propagate = before[1]
     sys.exit(1)
 
 
 def main() -> None:
     # Frames are what runs in parallel. Thread pools would only multiply with the workers, and slow the start.
     os.environ.update(dict.fromkeys(_THREAD_POOLS, "1"))
-    handler = logging.StreamHandler()
-    handler.setFormatter(_Prefixed())
-    log.addHandler(handler)
-    log.setLevel(logging.INFO)
-    log.propagate = False
-    try:
-        with stopping_on_signals():
-            cli(prog_name="caspa")
-    except (InputError, RunError, ImportError) as error:
-        _fail(str(error))
-    except OSError as error:
-        if error.filename is None:
-            _fail(f"{error.strerror or error}; check the disk and where the output goes")
-        _fail(f"{error.filename}: {error.strerror}; check the name and its permissions")
-    except MemoryError:
-        _fail("out of memory; select fewer particles, use fewer --jobs, or ask for more")
+    stop_on_signals()
+    run()

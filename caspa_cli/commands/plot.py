@@ -1,32 +1,23 @@
-from pathlib import Path
+from typing import Any
 
 import click
 
+import caspa_cli
 from caspa_cli.commands import options
-from caspa_cli.commands.values import Output
-from caspa_cli.errors import log
 
 
 @click.command("plot", short_help="Draw a result, or make a self-contained HTML report.")
 @options.result
-@click.option(
-    "-o",
-    "--output",
-    type=Output(*options.FIGURE_ENDINGS, ".html"),
-    required=True,
-    help="A figure (.png, .pdf, .svg) or a report (.html).",
-)
-@click.option(
+@options.path("-o", "--output", required=True, help="A figure (.png, .pdf, .svg) or a report (.html).")
+@options.choice(
     "--only",
-    type=click.Choice(["lengths", "fractions", "sizes", "lineage"]),
+    of="lengths fractions sizes lineage",
     multiple=True,
     help="Draw just this figure; repeatable. Default: all that the result has.",
 )
 @options.time_range
-@options.common
-def command(
-    result: str, output: Path, only: tuple[str, ...], begin: float | None, end: float | None, quiet: bool
-) -> None:
+@options.common()
+def command(result: str, **given: Any) -> None:
     """Draw a result of analyze, sweep, thresholds or rdf.
 
     \b
@@ -34,8 +25,4 @@ def command(
       caspa plot run.csv -o report.html
       caspa plot run.h5 --only lengths -o lengths.pdf
     """
-    from caspa_cli.figures.plot import plot_result
-    from caspa_cli.results.stored import StoredResult
-
-    plot_result(StoredResult(result), output, only, begin, end)
-    log.info("wrote %s", output)
+    caspa_cli.plot(result, **given)

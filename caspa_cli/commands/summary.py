@@ -1,16 +1,19 @@
+import json
+from typing import Any
+
 import click
 
+import caspa_cli
 from caspa_cli.commands import options
-from caspa_cli.commands.printing import print_json, print_text
-from caspa_cli.errors import log
+from caspa_cli.commands.printing import print_text
 
 
 @click.command("summary", short_help="Averages with error bars, distributions and morphology of a result.")
 @options.result
 @options.time_range
 @options.as_json
-@options.common
-def command(result: str, begin: float | None, end: float | None, as_json: bool, quiet: bool) -> None:
+@options.common()
+def command(result: str, as_json: bool, **given: Any) -> None:
     """Summarise a result of caspa analyze over a range of time.
 
     Error bars allow for the correlation between frames.
@@ -19,14 +22,7 @@ def command(result: str, begin: float | None, end: float | None, as_json: bool, 
     Example:
       caspa summary run.csv --begin 2000
     """
-    from caspa_cli.results.stored import StoredResult
-    from caspa_cli.studies.summary import Window, summarise
-    from caspa_cli.studies.summary_text import as_text, sections
+    from caspa_cli.reports.summary_text import as_text, sections
 
-    summary = summarise(Window.of(StoredResult(result), begin, end))
-    if as_json:
-        print_json(summary)
-    else:
-        print_text(as_text(sections(summary)))
-    for warning in summary["warnings"]:
-        log.warning("%s", warning)
+    summary = caspa_cli.summary(result, **given)
+    print_text(json.dumps(summary, indent=1) if as_json else as_text(sections(summary)))

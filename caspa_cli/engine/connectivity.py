@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine.cell import Cell
+from caspa_cli.engine.cell import OPEN, Cell, make_cell
 from caspa_cli.engine.clusters import Clusters, Links, PairCutoffs, cluster
+from caspa_cli.engine.frame import Frame, pairs_among
 from caspa_cli.errors import InputError
 
 
@@ -40,61 +41,43 @@ class Connectivity:
         return {**vars(self), "pairs": {":".join(sorted(pair)): cutoff for pair, cutoff in self.pairs.items()}}
 
 
-@dataclass(frozen=True)
-class System:
-    """One configuration. All arrays cover every particle, since a molecule is made whole through unselected ones."""
-
-    positions: np.ndarray  # (N, 3)
-    cell: Cell
-    selected: np.ndarray | None = None  # ascending indices; None for all
-    types: dict[str, np.ndarray] = field(default_factory=dict)  # for each type that a pair names, an (N,) mask
-    bonds: np.ndarray | None = None  # (B, 2) indices
-    molecules: np.ndarray | None = None  # (N,) int32 from 0; -1 for a particle in none
-    masses: np.ndarray | None = None  # (N,) place the centres of molecules
-
-    def pick(self, values: np.ndarray) -> np.ndarray:
-        return values if self.selected is None else values.take(self.selected, axis=0)
-
-
-def connect(
-    system: System, rules: Connectivity, *, min_size: int, weights: Any = None, stitch: bool = False
-) -> Clusters:
+def connect(frame: Frame, rules: Connectivity, *, min_size: int, weights: Any = None, stitch: bool = False) -> Clusters:
     """The clusters of the selected particles. `weights` has one entry for each of those."""
     links = []
-    cutoff: float | PairCutoffs | None = _pair_cutoffs(system, rules) if rules.pairs else rules.cutoff
+    cutoff: float | PairCutoffs | None = _pair_cutoffs(frame, rules) if rules.pairs else rules.cutoff
     if rules.bonds:
-        assert system.bonds is not None
-        links.append(Links(_among(system.bonds, system.selected, len(system.positions))))
+        assert frame.particles.bonds is not None
+        links.append(Links(pairs_among(frame.particles.bonds, frame.selected, frame.particles.n)))
     if rules.needs_molecules:
-        labels, whole, winding = whole_molecules(system)
-        labels, whole = system.pick(labels), system.pick(whole)
-        links.append(_holding_together(labels, whole, winding, system.cell))
+        labels, whole, winding = whole_molecules(frame)
+        labels, whole = frame.pick(labels), frame.pick(whole)
+        links.append(_holding_together(labels, whole, winding, frame.cell))
         if rules.centers:
-            links.append(_between_centers(system, labels, whole, winding, rules.cutoff))
+            links.append(_between_centers(frame, labels, whole, winding, rules.cutoff))
             cutoff = None
-    positions = system.pick(system.positions)
-    return cluster(positions, system.cell, cutoff, links, min_size=min_size, weights=weights, stitch=stitch)
+    positions = frame.pick(frame.positions)
+    return cluster(positions, frame.cell, cutoff, links, min_size=min_size, weights=weights, stitch=stitch)
 
 
-def whole_molecules(system: System) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def whole_molecules(frame: Frame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each particle's molecule, its position in the whole molecule, and each molecule's windings.
 
     Bonds lead the way, since a molecule can be longer than half the cell. A part that no bond reaches goes to the
     image nearest to the molecule's preceding particle.
     """
-    assert system.molecules is not None
-    molecules = system.molecules
+    assert frame.particles.molecules is not None
+    molecules = frame.particles.molecules
     order = np.argsort(molecules, kind="stable")
     chain = np.column_stack([order[:-1], order[1:]])
     chain = chain[(molecules[chain[:, 0]] == molecules[chain[:, 1]]) & (molecules[chain[:, 0]] >= 0)]
-    bonds = np.empty((0, 2), np.int64) if system.bonds is None else system.bonds
+    bonds = np.empty((0, 2), np.int64) if frame.particles.bonds is None else frame.particles.bonds
     bonds = bonds[(molecules[bonds[:, 0]] == molecules[bonds[:, 1]]) & (molecules[bonds[:, 0]] >= 0)]
-    found = cluster(system.positions, system.cell, None, [Links(bonds)])
+    found = cluster(frame.positions, frame.cell, None, [Links(bonds)])
     starts_part = np.zeros(len(molecules), bool)
     starts_part[_first_members(found.labels, len(found))] = True
     chain = chain[starts_part[chain[:, 1]]]
     if len(chain):
-        found = cluster(system.positions, system.cell, None, [Links(np.vstack([bonds, chain]))])
+        found = cluster(frame.positions, frame.cell, None, [Links(np.vstack([bonds, chain]))])
     return found.labels, found.stitched, found.winding
 
 
@@ -114,41 +97,36 @@ def _holding_together(labels: np.ndarray, whole: np.ndarray, winding: np.ndarray
 
 
 def _between_centers(
-    system: System, labels: np.ndarray, whole: np.ndarray, winding: np.ndarray, cutoff: float | None
+    frame: Frame, labels: np.ndarray, whole: np.ndarray, winding: np.ndarray, cutoff: float | None
 ) -> Links:
     """Cluster the centres of the molecules' selected particles, and hand the result down to the particles."""
     present, molecule = np.unique(labels, return_inverse=True)
     if winding[present].any():
         raise InputError("a molecule is bonded to its own periodic image, so it has no centre; use bonds instead")
-    masses = np.ones(len(labels)) if system.masses is None else system.pick(system.masses)
+    masses = np.ones(len(labels)) if frame.particles.masses is None else frame.pick(frame.particles.masses)
     total = np.bincount(molecule, masses)
     if not (total > 0).all():
         raise InputError("a molecule's selected particles have no mass, so it has no centre; select others")
     centers = np.column_stack([np.bincount(molecule, masses * along) / total for along in whole.T])
-    found = cluster(centers, system.cell, cutoff)
+    found = cluster(centers, frame.cell, cutoff)
     moved = whole + (found.stitched - centers)[molecule]
-    return _holding_together(found.labels[molecule], moved, found.winding, system.cell)
+    return _holding_together(found.labels[molecule], moved, found.winding, frame.cell)
 
 
-def _among(pairs: np.ndarray, selected: np.ndarray | None, n_particles: int) -> np.ndarray:
-    """The pairs of two selected particles, numbered as in the selection."""
-    if selected is None:
-        return pairs
-    place = np.full(n_particles, -1)
-    place[selected] = np.arange(len(selected))
-    renumbered = place[pairs]
-    return renumbered[(renumbered[:, 0] >= 0) & (renumbered[:, 1] >= 0)]
-
-
-def _pair_cutoffs(system: System, rules: Connectivity) -> PairCutoffs | None:
+def _pair_cutoffs(frame: Frame, rules: Connectivity) -> PairCutoffs | None:
     names = sorted({name for pair in rules.pairs for name in pair})
-    kinds = np.zeros(len(system.positions), np.int32)
+    kinds = np.zeros(len(frame.positions), np.int32)
     for kind, name in enumerate(names, 1):
-        if kinds[system.types[name]].any():
+        if kinds[frame.particles.of_type(name)].any():
             raise InputError(f"some particles are both {name} and another type that has a pair cutoff; use one naming")
-        kinds[system.types[name]] = kind
+        kinds[frame.particles.of_type(name)] = kind
     cutoffs = np.full((len(names) + 1,) * 2, rules.cutoff or 0.0, dtype=np.float64)
     for (a, b), cutoff in rules.pairs.items():
         i, j = names.index(a) + 1, names.index(b) + 1
         cutoffs[i, j] = cutoffs[j, i] = cutoff
-    return PairCutoffs(system.pick(kinds), cutoffs) if cutoffs.any() else None
+    return PairCutoffs(frame.pick(kinds), cutoffs) if cutoffs.any() else None
+
+
+def bonded_molecules(n: int, bonds: np.ndarray) -> np.ndarray:
+    """Molecules for a file that has only bonds: the connected pieces."""
+    return cluster(np.zeros((n, 3), np.float32), make_cell(None, OPEN), None, [Links(bonds)], stitch=False).labels

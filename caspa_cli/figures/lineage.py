@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 
 from caspa_cli.figures.series import by_dimension, time_axis
 from caspa_cli.figures.style import COLORS, GREY, MARKERS, dimension_handles, legend_beside, say, thinned
-from caspa_cli.studies.summary import Window
+from caspa_cli.reports.summary import Window
 
 MOST_LANES = 25
 _CONNECTORS: dict[str, Any] = {"merge": "solid", "split": "dotted"}

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from html import escape
 from typing import Any
 
-from caspa_cli.figures.style import Panel, caption, render
-from caspa_cli.studies.summary_text import Section, sections
+from caspa_cli.figures.style import Panel, caption, compose, render
+from caspa_cli.reports.summary_text import Section, sections
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: #fff; max-width: 58rem; margin: 2rem auto;
@@ -55,7 +55,7 @@ def report_html(panels: Sequence[Panel], provenance: dict[str, Any], summary: di
         body += [f'<p class="warning">Warning: {escape(warning)}.</p>' for warning in summary["warnings"]]
         body += ["<h2>Summary</h2>", _tables(sections(summary))]
     for panel in panels:
-        image = base64.b64encode(render([panel], None, "png")).decode()
+        image = base64.b64encode(render(compose([panel], None), "png")).decode()
         body.append(f'<h2>{panel.title}</h2><img alt="{panel.title}" src="data:image/png;base64,{image}">')
     body += ["<h2>Settings</h2>", _tables(_settings(provenance))]
     head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{about}</title>'

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from caspa_cli.figures.style import COLORS, GREY, dimension_handles, legend_beside, name_of, points, say, with_unit
-from caspa_cli.studies.summary import Window
+from caspa_cli.reports.summary import Window
 
 
 def time_axis(axes: Axes, window: Window) -> None:

@@ -109,9 +109,9 @@ def _styled() -> Iterator[None]:
         yield
 
 
-def render(panels: Sequence[Panel], title: str | None, format_name: str) -> bytes:
+def compose(panels: Sequence[Panel], title: str | None) -> Figure:
     with _styled():
-        figure = Figure(figsize=(WIDTH, sum(panel.height for panel in panels) + 0.3), layout="constrained")
+        figure = _StyledFigure(figsize=(WIDTH, sum(panel.height for panel in panels) + 0.3), layout="constrained")
         parts = figure.subfigures(len(panels), squeeze=False, height_ratios=[panel.height for panel in panels])
         for panel, part in zip(panels, parts[:, 0], strict=True):
             panel.draw(part)
@@ -119,12 +119,29 @@ def render(panels: Sequence[Panel], title: str | None, format_name: str) -> byte
             printable = "".join(letter if letter.isprintable() else "?" for letter in title)
             lines = [printable[start : start + 120] for start in range(0, min(len(printable), 360), 120)]
             figure.suptitle("\n".join(lines), fontsize=8, color="#555555")
-        buffer = io.BytesIO()
-        undated: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+    return figure
+
+
+class _StyledFigure(Figure):
+    """Ticks are made as a figure is drawn, so the style must hold then too. A notebook shows it with no pyplot."""
+
+    def draw(self, renderer: Any) -> None:
+        with _styled():
+            super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        return render(self, "png")
+
+
+def render(figure: Figure, format_name: str) -> bytes:
+    buffer = io.BytesIO()
+    undated: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+    with _styled():
         figure.savefig(buffer, format=format_name, metadata=undated.get(format_name))
     return buffer.getvalue()
 
 
-def save(content: bytes, path: Path) -> None:
+def save(content: Figure | bytes, path: Path) -> None:
+    data = content if isinstance(content, bytes) else render(content, path.suffix[1:].lower())
     with replacing(path) as temporary, writing_to(path):
-        temporary.write_bytes(content)
+        temporary.write_bytes(data)

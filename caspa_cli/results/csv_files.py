@@ -10,7 +10,7 @@ import numpy as np
 
 from caspa_cli.errors import InputError, listing
 from caspa_cli.results._format import format_rows
-from caspa_cli.results.tables import STORED
+from caspa_cli.results.tables import type_in_format_1
 
 
 def table_paths(path: Path, tables: Sequence[str]) -> dict[str, Path]:
@@ -54,7 +54,8 @@ class CsvReader:
                 f"{self._file(table)}, line 1: the columns are not the ones written "
                 f"({listing(self.provenance['tables'][table]['columns'], 4)}); use the file as caspa wrote it"
             )
-        return np.dtype([(name, STORED[table][name]) for name in names])
+        types = self.provenance["tables"][table].get("types") or [type_in_format_1(table, name) for name in names]
+        return np.dtype(list(zip(names, types, strict=True)))
 
     def chunks(self, table: str, dtype: np.dtype, n_rows: int) -> Iterator[np.ndarray]:
         """The columns of `dtype`."""

@@ -1,34 +1,79 @@
-"""Opening a stored result of any kind and format."""
+"""A result of any kind and format, on disk or in memory."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from caspa_cli.errors import InputError, listing, located
-from caspa_cli.results.csv_files import CsvReader
+from caspa_cli.errors import InputError, counted, listing, located
+from caspa_cli.results.csv_files import CsvReader, provenance_path, table_paths
 from caspa_cli.results.tables import FORMAT_VERSION
 
 _HDF5_MAGIC = b"\x89HDF"
+_CHUNK_ROWS = 16_384
+_TABLES = ("clusters", "frames", "events", "labels", "thresholds", "rdf")
 
 
-class StoredResult:
-    """A result on disk, read a chunk at a time."""
+class Tables:
+    """What reports and merging need of a result: its provenance, and its tables a chunk at a time."""
 
+    name: str
+    provenance: dict[str, Any]
+    dtypes: dict[str, np.dtype]
+    files: Sequence[Path] = ()
+
+    @property
+    def kind(self) -> str:
+        return self.provenance["kind"]
+
+    def require(self, *kinds: str) -> None:
+        if self.kind not in kinds:
+            raise InputError(f"{self.name}: it is a result of caspa {self.kind}; give one of caspa {listing(kinds)}")
+
+    def chunks(self, table: str, columns: Sequence[str] | None = None) -> Iterator[np.ndarray]:
+        """Those of `columns` that the table has, or all."""
+        raise NotImplementedError
+
+    def table(self, table: str, columns: Sequence[str] | None = None) -> np.ndarray:
+        return np.concatenate([np.empty(0, self._dtype(table, columns)), *self.chunks(table, columns)])
+
+    def _dtype(self, table: str, columns: Sequence[str] | None) -> np.dtype:
+        dtype = self.dtypes[table]
+        return np.dtype([(name, dtype[name]) for name in dtype.names or () if columns is None or name in columns])
+
+
+class HeldTables(Tables):
+    def __init__(
+        self, provenance: dict[str, Any], tables: Mapping[str, np.ndarray], like: Tables | None = None
+    ) -> None:
+        self.name, self.files = (like.name, like.files) if like else ("the result", ())
+        self.provenance, self.held = provenance, tables
+        self.dtypes = {name: rows.dtype for name, rows in tables.items()}
+
+    def chunks(self, table: str, columns: Sequence[str] | None = None) -> Iterator[np.ndarray]:
+        dtype, rows = self._dtype(table, columns), self.held[table]
+        for start in range(0, len(rows), _CHUNK_ROWS):
+            yield rows[list(dtype.names or ())][start : start + _CHUNK_ROWS].astype(dtype)
+
+
+class StoredTables(Tables):
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
+        self.path, self.name = Path(path), str(Path(path))
         with self.path.open("rb") as file:
             is_hdf5 = file.read(4) == _HDF5_MAGIC
         with self._reading():
             self._reader: Any = _hdf5_reader(self.path) if is_hdf5 else CsvReader(self.path)
-            self.provenance: dict[str, Any] = self._reader.provenance
+            self.provenance = self._reader.provenance
             if (version := self.provenance["format_version"]) > FORMAT_VERSION:
                 raise InputError(f"it is in format {version}, and this caspa reads up to {FORMAT_VERSION}; upgrade it")
-            self.kind: str = self.provenance["kind"]
-            self.dtypes: dict[str, np.dtype] = {name: self._reader.dtype(name) for name in self.provenance["tables"]}
+            self.dtypes = {name: self._reader.dtype(name) for name in self.provenance["tables"]}
+            if not {"kind", "settings", "units"} <= self.provenance.keys():
+                raise KeyError("its kind or settings")
+        beside = [*table_paths(self.path, list(self.dtypes)).values(), provenance_path(self.path)]
+        self.files = [self.path] if is_hdf5 else beside
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -42,14 +87,10 @@ class StoredResult:
                     raise
                 raise InputError(f"the file is damaged ({error}); copy it again") from None
 
-    def require(self, *kinds: str) -> None:
-        if self.kind not in kinds:
-            raise InputError(f"{self.path}: it is a result of caspa {self.kind}; give one of caspa {listing(kinds)}")
-
     def chunks(self, table: str, columns: Sequence[str] | None = None) -> Iterator[np.ndarray]:
         n_rows = 0
         with self._reading():
-            for chunk in self._reader.chunks(table, self._dtype(table, columns), 16_384):
+            for chunk in self._reader.chunks(table, self._dtype(table, columns), _CHUNK_ROWS):
                 n_rows += len(chunk)
                 yield chunk
             if n_rows != (written := self.provenance["tables"][table]["rows"]):
@@ -57,14 +98,6 @@ class StoredResult:
                     f"its {table} table has {n_rows} rows where {written} were written; "
                     "its files are cut short or from different runs, so copy them again"
                 )
-
-    def table(self, table: str, columns: Sequence[str] | None = None) -> np.ndarray:
-        """A whole table, or those of `columns` that it has."""
-        return np.concatenate([np.empty(0, self._dtype(table, columns)), *self.chunks(table, columns)])
-
-    def _dtype(self, table: str, columns: Sequence[str] | None) -> np.dtype:
-        dtype = self.dtypes[table]
-        return np.dtype([(name, dtype[name]) for name in dtype.names or () if columns is None or name in columns])
 
 
 def _hdf5_reader(path: Path) -> Any:
@@ -86,15 +119,36 @@ class Results:
         provenance: version, inputs, selection, settings, units and the frames covered.
     """
 
-    def __init__(self, stored: StoredResult) -> None:
-        tables = {name: stored.table(name) for name in stored.dtypes}
-        self.provenance = stored.provenance
-        self.clusters = tables.get("clusters")
-        self.frames = tables.get("frames")
-        self.events = tables.get("events")
-        self.labels = tables.get("labels")
-        self.thresholds = tables.get("thresholds")
-        self.rdf = tables.get("rdf")
+    def __init__(self, tables: Tables, load: bool = True) -> None:
+        if load and not isinstance(tables, HeldTables):
+            tables = HeldTables(tables.provenance, {name: tables.table(name) for name in tables.dtypes}, tables)
+        self._tables = tables
+        self.provenance = tables.provenance
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _TABLES:
+            raise AttributeError(f"a result has no {name!r}; its tables can be {listing(_TABLES)}")
+        tables, rows = self._tables, None
+        if name in tables.dtypes:
+            rows = tables.held[name] if isinstance(tables, HeldTables) else tables.table(name)
+        setattr(self, name, rows)
+        return rows
+
+    def __dir__(self) -> list[str]:
+        return [*_TABLES, "provenance"]
+
+    def __repr__(self) -> str:
+        tables = (f"{name} ({counted(about['rows'], 'row')})" for name, about in self.provenance["tables"].items())
+        return f"<Results of {self._tables.kind}: {listing(tables)}>"
+
+
+ResultOrPath = Results | str | os.PathLike[str]
+
+
+def open_result(result: ResultOrPath) -> Tables:
+    if not isinstance(result, Results | str | os.PathLike):
+        raise InputError(f"a result is a Results or a path, not a {type(result).__name__}")
+    return result._tables if isinstance(result, Results) else StoredTables(result)
 
 
 def read_results(path: str | os.PathLike[str]) -> Results:
@@ -103,4 +157,4 @@ def read_results(path: str | os.PathLike[str]) -> Results:
     Raises:
         ValueError: if the result is damaged, incomplete, or of a later format.
     """
-    return Results(StoredResult(path))
+    return Results(StoredTables(path))

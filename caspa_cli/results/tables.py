@@ -1,4 +1,4 @@
-"""Every column of every table: its name, its type and, for the two main tables, how it is computed.
+"""The tables of clusters: each column's name, its type and how it is computed. Other tables are their studies' own.
 
 A table is a numpy structured array. A new column is one more line here; storage, merging and the Python
 interface all follow from the array's dtype.
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DIMENSIONS = ("finite", "cylinder", "sheet", "network")
 
 
@@ -20,7 +20,7 @@ class Found:
     """What one frame contributes."""
 
     frame: int
-    time: float
+    time: float | None
     n_particles: int
     rows: dict[str, np.ndarray]  # an entry a cluster, under the names that `Clusters` uses
 
@@ -115,10 +115,7 @@ def dtype_of(columns: Sequence[Column]) -> np.dtype:
     return np.dtype([(column.name, column.dtype) for column in columns])
 
 
-SWEEP = np.dtype([("cutoff", "f8"), *dtype_of(FRAME_COLUMNS).descr])
 LABELS = np.dtype([("frame", "i8"), ("id", "i8"), ("cluster", "i4")])
-THRESHOLDS = np.dtype([("frame", "i8"), ("time", "f8"), ("r1", "f8"), ("r2", "f8"), ("r3", "f8")])
-RDF = np.dtype([("r", "f8"), ("g", "f8")])
 EVENTS = np.dtype(
     [
         ("frame", "i8"),
@@ -132,15 +129,14 @@ EVENTS = np.dtype(
     ]
 )
 
-# For reading CSV, which holds no types: every column that each table can have.
-STORED = {
-    "clusters": dtype_of([*CLUSTER_COLUMNS, TRACK_COLUMN]),
-    "frames": SWEEP,
-    "events": EVENTS,
-    "labels": LABELS,
-    "thresholds": THRESHOLDS,
-    "rdf": RDF,
-}
+
+def type_in_format_1(table: str, column: str) -> Any:
+    """CSV holds no types. Later formats list them in the provenance."""
+    if table in ("thresholds", "rdf") or column == "cutoff":
+        return "i8" if column == "frame" else "f8"
+    if table in ("clusters", "frames"):
+        return dtype_of([*CLUSTER_COLUMNS, TRACK_COLUMN] if table == "clusters" else FRAME_COLUMNS)[column]
+    return {"events": EVENTS, "labels": LABELS}[table][column]
 
 
 def build_table(columns: Sequence[Column], batch: Batch, dtype: np.dtype | None = None) -> np.ndarray:

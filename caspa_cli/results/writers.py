@@ -1,4 +1,4 @@
-"""Where rows go: standard output, or a work folder beside the result that becomes the result when it is whole.
+"""Where rows go: memory, standard output, or a work folder that becomes the result when it is whole.
 
 In the work folder each table is one file that only grows: CSV text, or packed rows that become HDF5 at the end. A
 checkpoint is then just their lengths, and no moment of a kill can spoil it.
@@ -6,7 +6,7 @@ checkpoint is then just their lengths, and no moment of a kill can spoil it.
 
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
@@ -14,31 +14,78 @@ from typing import Any, BinaryIO, Self
 
 import numpy as np
 
-from caspa_cli.errors import InputError, RunError, log
+from caspa_cli.errors import InputError, RunError, UsageError, listing, log
 from caspa_cli.results import csv_files
 from caspa_cli.results.safe_files import check_output, lock, standard_output, sync, writing_to
-from caspa_cli.results.tables import STORED
+from caspa_cli.results.stored import HeldTables, StoredTables, Tables
 
 HDF5_ENDINGS = (".h5", ".hdf5")
 
 
-class StreamWriter:
-    """One table as CSV on standard output."""
+class Writer:
+    """Keeps the tables in memory, and is the base of the others."""
 
-    def __init__(self, table: str | None) -> None:
-        self._table = table
+    path: Path | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
+        pass
+
+    def begin(self, dtypes: Mapping[str, np.dtype], saved: Mapping[str, Any] | None = None) -> None:
+        """Start afresh, or from a checkpoint."""
+        self._held = {name: [np.empty(0, dtype)] for name, dtype in dtypes.items()}
+
+    def append(self, table: str, rows: np.ndarray) -> None:
+        self._held[table].append(rows)
+
+    def saved(self) -> dict[str, Any] | None:
+        """The last checkpoint, if there is one."""
+        return None
+
+    def mark(self, state: Callable[[], Mapping[str, Any]]) -> None:
+        """Note a point between frames, from which a run could go on."""
+
+    def save(self) -> None:
+        """Make the last mark the checkpoint."""
+
+    def publish(self, provenance: dict[str, Any]) -> None:
+        tables = {name: np.concatenate(self._held.pop(name)) for name in list(self._held)}
+        about = {name: _about(rows.dtype, len(rows)) for name, rows in tables.items()}
+        self._published = HeldTables(json.loads(json.dumps({**provenance, "tables": about})), tables)
+
+    def result(self) -> Tables:
+        return self._published
+
+
+def _about(dtype: np.dtype, n_rows: int) -> dict[str, Any]:
+    return {"rows": n_rows, "columns": dtype.names, "types": [dtype[name].str[1:] for name in dtype.names or ()]}
+
+
+class StreamWriter(Writer):
+    """One table as CSV on standard output. With `keep`, the tables also stay in memory."""
+
+    def __init__(self, table: str | None, keep: bool) -> None:
+        self._table, self._keep = table, keep
         self._header = b""
 
-    def begin(self, dtypes: Mapping[str, np.dtype]) -> None:
+    def begin(self, dtypes: Mapping[str, np.dtype], saved: Mapping[str, Any] | None = None) -> None:
+        super().begin(dtypes if self._keep else {})
         self._table = self._table or next(iter(dtypes))
+        if self._table not in dtypes:
+            raise UsageError(f"--table: this run has {listing(dtypes)}, and no {self._table}")
         self._header = csv_files.header(dtypes[self._table])
 
     def append(self, table: str, rows: np.ndarray) -> None:
+        if self._keep:
+            super().append(table, rows)
         if table == self._table:
             self._write(csv_files.encode(rows))
 
     def publish(self, provenance: dict[str, Any]) -> None:
         self._write([])
+        super().publish(provenance)
 
     def _write(self, pieces: Iterable[memoryview]) -> None:
         with standard_output() as stream:
@@ -47,8 +94,10 @@ class StreamWriter:
         self._header = b""
 
 
-class FileWriter:
-    def __init__(self, path: Path, inputs: Iterable[str] = ()) -> None:
+class FileWriter(Writer):
+    path: Path
+
+    def __init__(self, path: Path, inputs: Iterable[str | Path] = ()) -> None:
         self.path = path
         self._is_hdf5 = path.suffix.lower() in HDF5_ENDINGS
         self._inputs = list(inputs)
@@ -95,21 +144,15 @@ class FileWriter:
             self._folder.rmdir()
 
     def _clear(self) -> None:
-        for name in (
-            "checkpoint.json",
-            "checkpoint.new",
-            "result.h5",
-            "meta.json",
-            *(f"{name}.rows" for name in STORED),
-        ):
+        names = ("checkpoint.json", "checkpoint.new", "result.h5", "meta.json")
+        for path in (*(self._folder / name for name in names), *self._folder.glob("*.rows")):
             with suppress(OSError):
-                (self._folder / name).unlink()
+                path.unlink()
 
     def _spool(self, table: str) -> Path:
         return self._folder / f"{table}.rows"
 
     def saved(self) -> dict[str, Any] | None:
-        """The last checkpoint, if there is one."""
         try:
             return json.loads(self._checkpoint.read_text())
         except FileNotFoundError:
@@ -119,7 +162,6 @@ class FileWriter:
             return None
 
     def begin(self, dtypes: Mapping[str, np.dtype], saved: Mapping[str, Any] | None = None) -> None:
-        """Start afresh, or from a checkpoint."""
         self._dtypes = dtypes
         for target in self._targets().values():
             check_output(target, self._inputs)
@@ -141,14 +183,13 @@ class FileWriter:
             self._files[table].writelines([rows.view(np.uint8).data] if self._is_hdf5 else csv_files.encode(rows))
         self._rows[table] += len(rows)
 
-    def mark(self, state: Mapping[str, Any]) -> None:
-        """Note a point between frames, in one assignment, since a signal may come at any moment."""
+    def mark(self, state: Callable[[], Mapping[str, Any]]) -> None:
+        """In one assignment, since a signal may come at any moment."""
         self._flush()
         lengths = {name: (file.tell(), self._rows[name]) for name, file in self._files.items()}
-        self._mark = {**state, "lengths": lengths}
+        self._mark = {**state(), "lengths": lengths}
 
     def save(self) -> None:
-        """Make the last mark the checkpoint."""
         assert self._mark is not None
         with writing_to(self.path):
             for name in self._files:
@@ -175,7 +216,7 @@ class FileWriter:
         return {"meta.json": csv_files.provenance_path(self.path)} | {f"{name}.rows": path for name, path in tables}
 
     def publish(self, provenance: dict[str, Any]) -> None:
-        tables = {name: {"rows": self._rows[name], "columns": dtype.names} for name, dtype in self._dtypes.items()}
+        tables = {name: _about(dtype, self._rows[name]) for name, dtype in self._dtypes.items()}
         provenance = {**provenance, "tables": tables}
         self._flush()
         with writing_to(self.path):
@@ -200,6 +241,9 @@ class FileWriter:
             self._finish_renames()
             raise
 
+    def result(self) -> Tables:
+        return StoredTables(self.path)
+
     def _stale_tables(self) -> list[str]:
         """Files of the result being replaced that the new one has no table for."""
         if self._is_hdf5 or not self.path.exists():
@@ -208,7 +252,7 @@ class FileWriter:
             earlier = list(csv_files.CsvReader(self.path).provenance["tables"])
         except (InputError, KeyError, TypeError):
             return []
-        paths = csv_files.table_paths(self.path, [name for name in earlier if name in STORED]).values()
+        paths = csv_files.table_paths(self.path, [name for name in earlier if name.isalpha()]).values()
         return [path.name for path in paths if path not in self._targets().values()]
 
     def _finish_renames(self) -> None:

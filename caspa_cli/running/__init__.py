@@ -1,1 +1,1 @@
-"""Frames to tables, in order: one process, workers, MPI, shards and resuming."""
+"""A study over frames, in order: blocks, workers, MPI, shards and resuming. It knows no study."""

@@ -1,41 +1,16 @@
 """The one way frames are run: blocks go to workers, and come back in order."""
 
 import time
-from collections.abc import Callable, Generator, Iterator
-from typing import Any, Protocol, TypeVar
+from collections.abc import Generator, Iterator
+from typing import Any
 
-from caspa_cli.errors import InputError, RunError
+from caspa_cli.errors import doubt
 from caspa_cli.running.resources import default_jobs
-
-Result = TypeVar("Result")
-Task = Callable[[range], Result]
-Outcome = tuple[range, float, Any]  # a block, the seconds it took, and its result or its exception
+from caspa_cli.running.workers import Outcome, Result, Task, Workers
 
 BLOCK_SECONDS = 0.1  # long against the cost of a message, short against a checkpoint, and small in memory
 MAX_BLOCK = 1000
 _BLOCKS_PER_WORKER = 3  # handed out and not yet written, which bounds the memory when the writer is slow
-
-
-class Workers(Protocol):
-    size: int
-
-    def start(self, task: Task[Any]) -> None: ...
-
-    def send(self, worker: int, block: range) -> None: ...
-
-    def receive(self) -> tuple[int, Outcome]: ...
-
-
-def work(task: Task[Any], block: range, name: str) -> Outcome:
-    """What a worker does with a block. Errors travel as results, so that they surface in frame order."""
-    start = time.perf_counter()
-    try:
-        result = task(block)
-    except (InputError, OSError, MemoryError) as error:
-        result = error
-    except Exception as error:
-        result = RunError(f"{name} failed on frames {block[0]} to {block[-1]}: {error!r}; try --jobs 1")
-    return block, time.perf_counter() - start, result
 
 
 class _Sizer:
@@ -93,7 +68,9 @@ def _share_out(task: Task[Result], frames: range, workers: Workers, sizer: _Size
             finished[outcome[0][0]] = outcome
             sizer.learn(len(outcome[0]), outcome[1])
             continue
-        block, _, result = finished.pop(unwritten[0])
+        block, _, result, doubts = finished.pop(unwritten[0])
+        for topic, message in doubts.items():
+            doubt(topic, message)
         if isinstance(result, Exception):
             raise result
         unwritten = unwritten[len(block) :]

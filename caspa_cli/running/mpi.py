@@ -9,9 +9,9 @@ from functools import cache
 from typing import Any
 
 from caspa_cli.errors import InputError
-from caspa_cli.running.blocks import Outcome, Task, work
 from caspa_cli.running.resources import launched_ranks
 from caspa_cli.running.signals import leave_signals_to_the_writer
+from caspa_cli.running.workers import Outcome, Task, work
 
 
 def _receive(world: Any) -> Any:
@@ -72,8 +72,8 @@ def _serve(world: Any) -> None:
 
 
 @contextmanager
-def mpi_workers() -> Iterator[Ranks | int]:
-    """On rank 0, the workers. The other ranks serve until it is done, and then exit."""
+def mpi_workers() -> Iterator[Ranks | int | None]:
+    """On rank 0, the workers. The other ranks serve until it is done, and then get None."""
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
@@ -90,7 +90,7 @@ def mpi_workers() -> Iterator[Ranks | int]:
         except BaseException as error:
             print(f"caspa: error: rank {world.rank} failed: {error!r}", file=sys.stderr, flush=True)
             world.Abort(1)
-        raise SystemExit(0)
+        yield None
     else:
         ranks = Ranks(world)
         try:

@@ -1,65 +1,69 @@
 """Joining parts of a result in order. Blocks from workers, shards and an earlier run are all such parts."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from caspa_cli.errors import InputError
-from caspa_cli.results.stored import StoredResult
-from caspa_cli.results.writers import FileWriter, StreamWriter
+from caspa_cli.results.stored import Tables
+from caspa_cli.results.writers import Writer
 from caspa_cli.running.provenance import frames_covered
+from caspa_cli.running.study import Part, Study
+from caspa_cli.running.totals import SAMPLES_TABLE, Totals, sample_rows, samples_in
 
 _TRACK_COLUMNS = {"clusters": ("track",), "events": ("track", "other")}
 
 
-@dataclass
-class Part:
-    """Rows of consecutive frames.
-
-    A part numbers its tracks by itself: first the `inherited` clusters of the frame before it, by rank, and then
-    new tracks as they appear, up to `count`. That is all it takes to join parts that never saw each other.
-    """
-
-    frames: range
-    rows: Iterable[tuple[str, np.ndarray]]
-    tracks: dict[str, int] | None = None
-
-
-@dataclass
-class Tally:
-    """Running sums over the frame table, for the closing lines."""
-
-    n_clusters: int = 0
-    frames_with: list[int] = field(default_factory=lambda: [0] * 4)
-    fractions: list[float] = field(default_factory=lambda: [0.0] * 4)
-    largest: int = 0
-
-    def plus(self, frames: np.ndarray) -> "Tally":
-        return Tally(
-            self.n_clusters + int(frames["n_clusters"].sum()),
-            [n + int(np.count_nonzero(frames[f"n{d}"])) for d, n in enumerate(self.frames_with)],
-            [total + float(np.nansum(frames[f"f{d}"], dtype=float)) for d, total in enumerate(self.fractions)],
-            int(frames["largest_size"].max(initial=self.largest)),
-        )
-
-
 class Joiner:
-    def __init__(self, writer: FileWriter | StreamWriter, state: dict[str, Any] | None = None) -> None:
-        self._writer = writer
-        self.n_frames: int = state["n_frames"] if state else 0
-        self.tally = Tally(**state["tally"]) if state else Tally()
-        self.tracks: dict[str, int] | None = state["tracks"] if state else None
-        self._last_tracks = np.array(state["last_tracks"] if state else [], dtype=np.int64)
+    def __init__(self, writer: Writer, study: type[Study] | Study, keeps_samples: bool) -> None:
+        self._writer, self._study, self._keeps_samples = writer, study, keeps_samples
+        self.n_frames = 0
+        self.tally: dict[str, float] = {}
+        self.totals = Totals()
+        self.tracks: dict[str, int] | None = None
+        self._last_tracks = np.empty(0, np.int64)
 
     def state(self) -> dict[str, Any]:
-        tally = vars(self.tally)
-        return {"n_frames": self.n_frames, "tally": tally, "tracks": self.tracks, "last_tracks": self._last_tracks}
+        return {
+            "n_frames": self.n_frames,
+            "tally": self.tally,
+            "totals": self.totals.state(),
+            "tracks": self.tracks,
+            "last_tracks": self._last_tracks,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.n_frames, self.tally, self.tracks = state["n_frames"], state["tally"], state["tracks"]
+        self.totals, self._last_tracks = Totals(state["totals"]), np.array(state["last_tracks"], dtype=np.int64)
+
+    def add_stored(self, stored: Tables) -> None:
+        frames = frames_covered(stored.provenance)
+        if not self._study.averages:
+            rows = ((table, chunk) for table in stored.dtypes for chunk in stored.chunks(table))
+            self.add(Part(frames, rows, stored.provenance.get("tracks")))
+        elif SAMPLES_TABLE in stored.dtypes:
+            self.add(Part(frames, samples=samples_in(stored.chunks(SAMPLES_TABLE), frames)))
+        elif self.n_frames:
+            raise InputError(f"{stored.name} holds only its averages; split such a run with --shard, not --start")
+        else:
+            self.totals, self.n_frames = Totals(stored.provenance["totals"]), len(frames)
+
+    def publish(self, provenance: dict[str, Any]) -> None:
+        provenance = {**provenance, "tracks": self.tracks}
+        if self._study.averages:
+            tables, notes = self._study.conclude(self.totals, provenance)
+            for name, rows in tables.items():
+                self._writer.append(name, rows)
+            provenance |= {**notes, "totals": self.totals.packed()}
+        self._writer.publish(provenance)
 
     def add(self, part: Part) -> None:
         if not part.frames:
             return
+        for index, sample in zip(part.frames, part.samples, strict=False):
+            self.totals.add(sample)
+            if self._keeps_samples:
+                self._writer.append(SAMPLES_TABLE, sample_rows(index, sample))
         if part.tracks and self.tracks is None:
             self.tracks = {"inherited": part.tracks["inherited"], "count": part.tracks["inherited"]}
             self._last_tracks = np.arange(part.tracks["inherited"])
@@ -73,7 +77,7 @@ class Joiner:
                 if table == "clusters":
                     last_tracks.append(rows["track"][rows["frame"] == part.frames[-1]])
             if table == "frames":
-                self.tally = self.tally.plus(rows)
+                self.tally = self._study.tallied(self.tally, rows)
             self._writer.append(table, rows)
         if part.tracks and self.tracks:
             n_new = part.tracks["count"] - part.tracks["inherited"]
@@ -86,8 +90,3 @@ class Joiner:
         n_inherited = len(self._last_tracks)
         inherited = np.append(self._last_tracks, -1)[own.clip(max=n_inherited)]  # -1, for no track, stays
         return np.where(own < n_inherited, inherited, own - n_inherited + self.tracks["count"])
-
-
-def stored_part(stored: StoredResult) -> Part:
-    rows = ((table, chunk) for table in stored.dtypes for chunk in stored.chunks(table))
-    return Part(frames_covered(stored.provenance), rows, stored.provenance.get("tracks"))

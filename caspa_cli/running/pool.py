@@ -7,8 +7,8 @@ from multiprocessing.connection import wait
 from typing import Any, Self
 
 from caspa_cli.errors import RunError
-from caspa_cli.running.blocks import Outcome, Task, work
 from caspa_cli.running.signals import leave_signals_to_the_writer
+from caspa_cli.running.workers import Outcome, Task, work
 
 
 def _serve(pickled_task: bytes, pipe: Any, inherited: list[Any]) -> None:

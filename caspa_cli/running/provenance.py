@@ -1,24 +1,25 @@
 """What a result records about its making, and whether two such records belong together."""
 
+import zlib
 from dataclasses import asdict
 from typing import Any
 
 from caspa_cli import __version__
 from caspa_cli.engine.cell import periodic_letters
 from caspa_cli.errors import InputError, located
-from caspa_cli.reading.frames import FrameReader
-from caspa_cli.reading.model import Source
+from caspa_cli.formats.source import Source
 from caspa_cli.results.tables import FORMAT_VERSION
+from caspa_cli.trajectory.reader import FrameReader
 
 _CHECKSUM_BUDGET = 1 << 23  # bytes read, over all the files of one role
 
 
 def _inputs(reader: FrameReader) -> dict[str, list[Source]]:
-    trajectory, index = reader.trajectory, reader.selector.selection.index
+    files, index = reader.trajectory.files, reader.selection.index
     return {
-        "topology": [Source(trajectory.topology_path)] if trajectory.topology_path else [],
-        "trajectory": list(trajectory.pieces),
-        "bonds": [Source(path) for path in trajectory.bond_paths],
+        "topology": [Source(files.topology_path)] if files.topology_path else [],
+        "trajectory": [file for piece in files.pieces for file in piece.files],
+        "bonds": [Source(path) for path in (reader.bond_history.paths if reader.bond_history else ())],
         "index": [Source(index)] if index else [],
     }
 
@@ -32,8 +33,8 @@ def _digest(source: Source, extent: int, budget: int) -> int:
 
 def describe_run(kind: str, reader: FrameReader, settings: dict[str, Any]) -> dict[str, Any]:
     """All but the frames covered, which are known at the end. Only JSON's own types, so that it compares as read."""
-    trajectory, selection = reader.trajectory, reader.selector.selection
-    options = trajectory.options
+    trajectory, selection = reader.trajectory, reader.selection
+    options = trajectory.reading
     inputs = []
     for role, sources in _inputs(reader).items():
         for source in sources:
@@ -46,18 +47,28 @@ def describe_run(kind: str, reader: FrameReader, settings: dict[str, Any]) -> di
         "version": __version__,
         "kind": kind,
         "inputs": inputs,
-        "selection": {"types": sorted(selection.types), "select": selection.expression, "group": selection.group},
+        "selection": {"types": sorted(selection.types), "select": selection.select, "group": selection.group}
+        | _atoms(reader),
         "settings": {
             **settings,
             **asdict(options),
-            "format": trajectory.formats[0],
-            "topology_format": trajectory.topology_format,
+            "format": trajectory.files.format,
+            "topology_format": trajectory.files.topology_format,
             "length_unit": trajectory.length_unit,
             "periodic": options.periodic and periodic_letters(options.periodic),
             "box": options.box and list(options.box),
         },
         "units": {"length": trajectory.length_unit, "time": trajectory.time_unit},
     }
+
+
+def _atoms(reader: FrameReader) -> dict[str, Any]:
+    """An atom group has no text to record, so its members in the first frame stand for it."""
+    if not reader.trajectory.pieces[0].is_live:
+        return {}
+    members = reader.trajectory.frame(0).selected
+    assert members is not None
+    return {"atoms": f"{len(members)} atoms, with the checksum {zlib.crc32(members.tobytes())}"}
 
 
 def frames_record(frames: range) -> dict[str, int]:

@@ -1,120 +1,173 @@
-"""A whole run of a task that gives rows for each frame: its share of the frames, resuming, and checkpoints."""
+"""A whole run of a study: its workers, its share of the frames, resuming, and checkpoints."""
 
 import os
 import time
-from contextlib import closing
-from dataclasses import dataclass
-from typing import Any, Protocol
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, closing, nullcontext
+from typing import Any, TypeVar
 
 import numpy as np
 
-from caspa_cli.errors import InputError, log
-from caspa_cli.reading.frames import FrameReader
-from caspa_cli.results.stored import StoredResult
-from caspa_cli.results.writers import FileWriter, StreamWriter
+from caspa_cli.errors import InputError, UsageError, counted, doubt, log, noting_doubts
+from caspa_cli.results.stored import StoredTables, Tables
+from caspa_cli.results.tables import FORMAT_VERSION
+from caspa_cli.results.writers import FileWriter, StreamWriter, Writer
 from caspa_cli.running import provenance as records
-from caspa_cli.running.blocks import Workers, run_blocks
-from caspa_cli.running.parts import Joiner, Part, stored_part
+from caspa_cli.running.blocks import run_blocks
+from caspa_cli.running.parts import Joiner
 from caspa_cli.running.progress import progress
+from caspa_cli.running.resources import launched_ranks
+from caspa_cli.running.settings import STANDARD_OUTPUT, Jobs, Running
+from caspa_cli.running.study import Study
+from caspa_cli.running.totals import SAMPLES, SAMPLES_TABLE
+from caspa_cli.running.workers import Task, Workers
+
+Item = TypeVar("Item")
 
 
-class TableTask(Protocol):
-    kind: str
-    reader: FrameReader
+def run(prepare: Callable[[dict[str, Any]], Study], running: Running, inputs: Sequence[str]) -> Tables | None:
+    """The result, or None on an MPI rank other than the first.
 
-    @property
-    def dtypes(self) -> dict[str, np.dtype]: ...
+    The output is claimed before `prepare` opens any file. That is given the settings of the run that is resumed, so
+    that what a study chose for itself stays as it was.
+    """
+    writer = Writer()
+    if running.stored_at:
+        writer = FileWriter(running.stored_at, inputs)
+    elif running.output == STANDARD_OUTPUT:
+        writer = StreamWriter(running.table, keep=running.load)
+    with _workers(running) as workers:
+        if running.mpi and workers is None:
+            return None
+        with writer, noting_doubts() as guesses:
+            earlier = _earlier_provenance(writer) if running.resume else None
+            study = prepare(earlier["settings"] if earlier else {})
+            with closing(study.reader.trajectory):
+                joiner = _run(study, writer, workers, running, earlier, guesses)
+    result = writer.result()
+    if joiner is None:
+        log.info("%s is up to date", writer.path)
+    elif not running.quiet:
+        log.info("%s %s", counted(joiner.n_frames, "frame"), f"written to {writer.path}" if writer.path else "analysed")
+        for line in study.closing_lines(joiner.tally, result.provenance) if joiner.n_frames else ():
+            log.info("%s", line)
+    return result
 
-    @property
-    def settings(self) -> dict[str, Any]: ...
 
-    def __call__(self, block: range) -> Part: ...
+def _workers(running: Running) -> AbstractContextManager[int | Workers | None]:
+    if running.mpi:
+        from caspa_cli.running.mpi import mpi_workers
+
+        return mpi_workers()
+    if running.mpi is None and running.output and not running.shard and launched_ranks() > 1:
+        raise UsageError(
+            f"started on {launched_ranks()} ranks, which would all do the same work and race for one output; "
+            "add --mpi to share the frames, or --no-mpi if each rank has its own files"
+        )
+    return nullcontext(running.jobs)
 
 
-@dataclass(frozen=True)
-class RunOptions:
-    jobs: int | Workers | None = None
-    shard: tuple[int, int] | None = None
-    resume: bool = False
-    checkpoint_every: float = 10.0
-    quiet: bool = False
-
-
-def earlier_provenance(writer: FileWriter | StreamWriter) -> dict[str, Any] | None:
+def _earlier_provenance(writer: Writer) -> dict[str, Any] | None:
     """That of the checkpoint or, with none, of the finished result that --resume would go on from."""
-    if isinstance(writer, StreamWriter):
-        return None
     if saved := writer.saved():
         return saved["provenance"]
-    return StoredResult(writer.path).provenance if writer.path.exists() else None
+    return StoredTables(writer.path).provenance if writer.path and writer.path.exists() else None
 
 
-def run(task: TableTask, frames: range, writer: FileWriter | StreamWriter, options: RunOptions) -> Joiner | None:
-    """Gives the totals, or None if the result was up to date."""
-    if options.shard:
-        index, count = options.shard
+def _run(
+    study: Study,
+    writer: Writer,
+    workers: int | Workers | None,
+    running: Running,
+    earlier: dict[str, Any] | None,
+    guesses: dict[str, str],
+) -> Joiner | None:
+    """Gives None if the result was up to date."""
+    frames = study.reader.frames
+    if running.shard:
+        index, count = running.shard
         frames = frames[index * len(frames) // count : (index + 1) * len(frames) // count]
-    provenance = records.describe_run(task.kind, task.reader, task.settings)
-    provenance["shard"] = options.shard and list(options.shard)
-    joiner = _start(task, frames, provenance, writer, options.resume)
-    if joiner is None:
-        return None
+    provenance = records.describe_run(study.kind, study.reader, study.settings)
+    provenance["shard"] = running.shard and list(running.shard)
+    keeps_samples = study.averages and running.shard is not None
+    dtypes = study.dtypes | ({SAMPLES_TABLE: SAMPLES} if keeps_samples else {})
+    joiner = Joiner(writer, study, keeps_samples)
+    if earlier is None:
+        if writer.saved():
+            log.warning("%s: starting afresh; --resume would have gone on from its checkpoint", writer.path)
+        writer.begin(dtypes)
+    else:
+        _check_resumable(earlier, provenance, study, frames, writer)
+        if not _resume(earlier, dtypes, frames, writer, joiner):
+            return None
 
-    def provenance_so_far() -> dict[str, Any]:
-        return {**provenance, "frames": records.frames_record(frames[: joiner.n_frames]), "tracks": joiner.tracks}
+    def so_far() -> dict[str, Any]:
+        return {**provenance, "frames": records.frames_record(frames[: joiner.n_frames]), "guesses": dict(guesses)}
 
     saved_at = time.monotonic()
-    parts = run_blocks(task, frames[joiner.n_frames :], options.jobs)
-    with closing(parts), progress(len(frames), joiner.n_frames, options.quiet) as advance:
+    parts = run_blocks(study, frames[joiner.n_frames :], workers)
+    with closing(parts), progress(len(frames), joiner.n_frames, running.quiet) as advance:
         for part in parts:
             joiner.add(part)
-            if isinstance(writer, FileWriter):
-                writer.mark({"provenance": provenance_so_far(), "joiner": joiner.state()})
-                if time.monotonic() - saved_at >= options.checkpoint_every:
-                    writer.save()
-                    saved_at = time.monotonic()
+            writer.mark(lambda: {"provenance": so_far(), "joiner": joiner.state()})
+            if time.monotonic() - saved_at >= running.checkpoint_every:
+                writer.save()
+                saved_at = time.monotonic()
             advance(len(part.frames))
-    writer.publish(provenance_so_far())
+    joiner.publish(so_far())
     return joiner
 
 
-def _start(
-    task: TableTask, frames: range, provenance: dict[str, Any], writer: FileWriter | StreamWriter, resume: bool
-) -> Joiner | None:
-    earlier = earlier_provenance(writer) if resume else None
-    if earlier is None or not isinstance(writer, FileWriter):
-        if isinstance(writer, FileWriter) and writer.saved():
-            log.warning("%s: starting afresh; --resume would have gone on from its checkpoint", writer.path)
-        writer.begin(task.dtypes)
-        return Joiner(writer)
-
+def _check_resumable(
+    earlier: dict[str, Any], provenance: dict[str, Any], study: Study, frames: range, writer: Writer
+) -> None:
     done = records.frames_covered(earlier)
     try:
+        if writer.saved() and (earlier["format_version"], earlier["version"]) != (
+            FORMAT_VERSION,
+            provenance["version"],
+        ):
+            raise InputError(f"its checkpoint is of caspa {earlier['version']}, which alone can finish it")
         records.check_same_settings(earlier, provenance)
-        records.check_inputs_only_grew(earlier, task.reader)
-        if earlier["shard"] != provenance["shard"] or done != frames[: len(done)]:
+        records.check_inputs_only_grew(earlier, study.reader)
+        if earlier.get("shard") != provenance["shard"] or done != frames[: len(done)]:
             raise InputError(f"its frames ({_in_words(done)}) do not begin those asked for ({_in_words(frames)})")
     except InputError as error:
         raise InputError(f"{writer.path} cannot be resumed: {error}; run without --resume to start afresh") from None
 
+
+def _resume(
+    earlier: dict[str, Any], dtypes: dict[str, np.dtype], frames: range, writer: Writer, joiner: Joiner
+) -> bool:
+    """Says whether there is anything left to do."""
+    assert writer.path is not None
     if saved := writer.saved():
-        writer.begin(task.dtypes, saved)
-        joiner = Joiner(writer, saved["joiner"])
-    elif len(done) == len(frames):
+        writer.begin(dtypes, saved)
+        joiner.restore(saved["joiner"])
+    elif len(records.frames_covered(earlier)) == len(frames):
         os.utime(writer.path)  # so that make, too, sees it as up to date
-        return None
+        return False
     else:
-        stored = StoredResult(writer.path)
-        if stored.dtypes != task.dtypes:
-            raise InputError(
-                f"{writer.path} cannot be resumed: its columns are another version's; run without --resume"
-            )
-        writer.begin(task.dtypes)
-        joiner = Joiner(writer)
-        joiner.add(stored_part(stored))
-    log.info("%s: resuming after %d of %d frames", writer.path, len(done), len(frames))
-    return joiner
+        stored = StoredTables(writer.path)
+        writer.begin(dtypes)
+        if earlier["format_version"] != FORMAT_VERSION or stored.dtypes != dtypes:
+            log.info("%s is of caspa %s, so all its frames are analysed again", writer.path, earlier["version"])
+            return True
+        joiner.add_stored(stored)
+    for topic, message in earlier["guesses"].items():
+        doubt(topic, message)
+    log.info("%s: resuming after %d of %d frames", writer.path, joiner.n_frames, len(frames))
+    return True
 
 
 def _in_words(frames: range) -> str:
     return f"{frames[0]} to {frames[-1]} by {frames.step}" if frames else "none"
+
+
+def each_frame(task: Task[list[Item]], frames: range, jobs: Jobs) -> Iterator[Item]:
+    """Run a task that gives an item for each frame, and no tables."""
+    blocks = run_blocks(task, frames, jobs.jobs)
+    with closing(blocks), progress(len(frames), quiet=jobs.quiet) as advance:
+        for block in blocks:
+            yield from block
+            advance(len(block))

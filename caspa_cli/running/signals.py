@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 _STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_received: list[tuple[int, float]] = []
 
 
 def leave_signals_to_the_writer() -> None:
@@ -17,20 +18,18 @@ def leave_signals_to_the_writer() -> None:
         signal.signal(number, signal.SIG_IGN)
 
 
-@contextmanager
-def stopping_on_signals() -> Iterator[None]:
+def stop_on_signals() -> None:
     """Turn a signal into an exception, so that checkpoints are saved and temporary files removed on the way out."""
-    received: list[tuple[int, float]] = []
 
     def stop(number: int, _: object) -> None:
-        if not received or time.monotonic() - received[-1][1] > 3:  # launchers often signal twice
-            received.append((number, time.monotonic()))
+        if not _received or time.monotonic() - _received[-1][1] > 3:  # launchers often signal twice
+            _received.append((number, time.monotonic()))
             raise SystemExit(128 + number)
 
     def signal_again(unraisable: Any) -> None:
         """Python drops an exception that lands in a finaliser, and the run would go on."""
-        if received and unraisable.exc_type is SystemExit:
-            threading.Timer(0.01, signal.raise_signal, [received.pop()[0]]).start()
+        if _received and unraisable.exc_type is SystemExit:
+            threading.Timer(0.01, signal.raise_signal, [_received.pop()[0]]).start()
         elif not getattr(unraisable.object, "__module__", "").startswith("MDAnalysis"):  # a reader that failed to open
             sys.__unraisablehook__(unraisable)
 
@@ -38,9 +37,13 @@ def stopping_on_signals() -> Iterator[None]:
     for number in _STOPPING:
         if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:  # nohup keeps its meaning
             signal.signal(number, stop)
+
+
+@contextmanager
+def signals_prevailing() -> Iterator[None]:
     try:
         yield
     except Exception:
-        if received:  # a library has turned our exception into one of its own
-            raise SystemExit(128 + received[0][0]) from None
+        if _received:  # a library has turned our exception into one of its own
+            raise SystemExit(128 + _received[0][0]) from None
         raise

@@ -1,1 +1,1 @@
-"""What is built on the clusters: g(r), sweeps, thresholds, tracking, stitching and the summary."""
+"""Questions to a trajectory: a file each, with its settings and its task."""

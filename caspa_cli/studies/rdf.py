@@ -1,92 +1,149 @@
-"""The radial distribution function, on the engine's cell list."""
+"""`rdf`: the radial distribution function, on the engine's cell list, and the cutoff that it suggests."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from caspa_cli.engine.cell import Cell
+from caspa_cli.engine.first_peak import FirstPeak, first_peak
+from caspa_cli.engine.frame import Frame
 from caspa_cli.engine.ladder import contact_batches
-from caspa_cli.errors import InputError, located
-from caspa_cli.reading.frames import Frame, FrameReader
-from caspa_cli.results.tables import RDF
+from caspa_cli.errors import InputError, located, log
+from caspa_cli.formats.source import evenly
+from caspa_cli.running.study import Part, Study
+from caspa_cli.running.totals import Sample, Totals
+from caspa_cli.settings import Settings, length, setting, text, whole, words
+from caspa_cli.trajectory.reader import FrameReader, Needs
+from caspa_cli.trajectory.settings import Selection
+from caspa_cli.trajectory.trajectory import Trajectory
+from caspa_cli.units import Length
 
-DEFAULT_BINS = 200
+RDF = np.dtype([("r", "f8"), ("g", "f8")])
 MAX_NEIGHBOURS = 100_000  # of one particle, were the density even
+_AUTO_FRAMES, _AUTO_PARTICLES = 50, 500_000
 
 
-def default_reach(reader: FrameReader, frames: range) -> float:
+@dataclass(frozen=True, kw_only=True)
+class RdfSettings(Settings):
+    other_type: tuple[str, ...] = setting(words, ())
+    other_select: str | None = setting(text)
+    max_distance: Length | None = setting(length)
+    bins: int = setting(whole(1, 10_000), 200)
+
+
+class Rdf(Study):
+    """A frame's sample is the pairs counted in each bin, and those that an ideal gas would have."""
+
+    kind = "rdf"
+    averages = True
+
+    def __init__(
+        self, trajectory: Trajectory, selection: Selection, settings: RdfSettings, earlier: dict[str, Any]
+    ) -> None:
+        self.reader = FrameReader(trajectory, selection)
+        other = replace(selection, types=settings.other_type, select=settings.other_select, index=None, group=None)
+        self._other = None if other.takes_all else FrameReader(trajectory, other, Needs(of_all_particles=True))
+        limit = settings.max_distance
+        self.reach = limit.to(trajectory.length_unit) if limit else _default_reach(self.reader)
+        self.n_bins = settings.bins
+        self.dtypes = {"rdf": RDF}
+        self.settings = {"other": self._other and str(other), "max_distance": self.reach, "bins": self.n_bins}
+
+    def __call__(self, block: range) -> Part:
+        samples = []
+        for index in block:
+            frame, other = self.reader.read(index), self._other.read(index) if self._other else None
+            with located(self.reader.place(index)):
+                samples.append(_count(frame, other, self.reach, self.n_bins))
+        return Part(block, samples=samples)
+
+    @staticmethod
+    def conclude(totals: Totals, provenance: dict[str, Any]) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+        if provenance["shard"] and not (totals.n_frames and totals["ideal"].any()):
+            return {}, {"first_peak": None}
+        table, peak = _averaged(totals, provenance["settings"]["max_distance"])
+        return {"rdf": table}, {"first_peak": peak and asdict(peak)}
+
+    def closing_lines(self, tally: dict[str, float], provenance: dict[str, Any]) -> Iterator[str]:
+        if peak := provenance["first_peak"]:
+            yield str(FirstPeak(**peak))
+        else:
+            yield "g(r) has no clear first peak, so it suggests no cutoff; caspa thresholds needs none"
+
+
+def choose_cutoff(reader: FrameReader) -> float:
+    frames, reach, totals = reader.frames, _default_reach(reader), Totals()
+    n_selected = max(reader.read(frames[0]).n_selected, 1)
+    for k in evenly(len(frames), min(_AUTO_FRAMES, max(2, _AUTO_PARTICLES // n_selected))):
+        frame = reader.read(frames[k])
+        with located(reader.place(frames[k])):
+            totals.add(_count(frame, None, reach, RdfSettings().bins))
+    _, peak = _averaged(totals, reach)
+    if peak is None:
+        raise InputError(
+            f"{reader.trajectory.name}: g(r) has no clear first peak to take a cutoff from; "
+            "give a number, or use caspa thresholds, which needs none"
+        )
+    log.info("--cutoff auto chose %g (first peak of g(r) at %g, ending at %g)", peak.cutoff, peak.position, peak.end)
+    return peak.cutoff
+
+
+def _default_reach(reader: FrameReader) -> float:
     """Five times the usual distance to the nearest neighbour, and at most half the cell."""
     from scipy.spatial import KDTree
 
-    frame = reader.read(frames[0])
-    positions = frame.positions if frame.n_selected > 1 else frame.system.positions
-    half_cell = frame.system.cell.thinnest / 2
-    if len(positions) < 2:
-        raise InputError(f"{reader.trajectory.place(frames[0])}: g(r) needs at least two particles")
-    sample = positions[:: max(1, len(positions) // 2000)]
-    nearest = float(np.median(KDTree(positions).query(sample, k=2)[0][:, 1]))
-    if not nearest:
-        raise InputError(f"{reader.trajectory.place(frames[0])}: most particles coincide; give --max-distance")
-    return min(float(f"{5 * nearest:.2g}"), half_cell)
+    frame = reader.read(reader.frames[0])
+    positions = frame.selected_positions if frame.n_selected > 1 else frame.positions
+    with located(reader.place(frame.index)):
+        if len(positions) < 2:
+            raise InputError("g(r) needs at least two particles")
+        sample = positions[:: max(1, len(positions) // 2000)]
+        nearest = float(np.median(KDTree(positions).query(sample, k=2)[0][:, 1]))
+        if not nearest:
+            raise InputError("most particles coincide; give --max-distance")
+        return min(float(f"{5 * nearest:.2g}"), frame.cell.thinnest / 2)
 
 
-class Rdf:
-    """A task: for each frame, the pairs counted in each bin and those that an ideal gas would have."""
+def _count(frame: Frame, other: Frame | None, reach: float, n_bins: int) -> Sample:
+    cell = frame.cell
+    positions, n_pairs = frame.selected_positions, frame.n_selected * (frame.n_selected - 1)
+    sides = None
+    if other:
+        sides = np.zeros((frame.particles.n, 2), np.int8)
+        for side, selected in enumerate((frame.selected, other.selected)):
+            sides[slice(None) if selected is None else selected, side] = 1
+        n_pairs = math.prod(sides.sum(axis=0, dtype=np.int64).tolist()) - int(sides.all(axis=1).sum())
+        positions, sides = frame.positions[sides.any(axis=1)], sides[sides.any(axis=1)]
 
-    def __init__(self, reader: FrameReader, other: FrameReader | None, reach: float, n_bins: int) -> None:
-        self._reader, self._other = reader, other
-        self.reach, self.n_bins = reach, n_bins
+    cell.check_cutoff(reach)
+    spans = tuple(float(np.ptp(frame.positions @ axis)) for axis in cell.frame[cell.rank :] if len(positions))
+    ideal = _ideal_shares(cell, spans, reach, n_bins) if len(positions) else np.zeros(n_bins)
+    if len(positions) * ideal.sum() > MAX_NEIGHBOURS:
+        raise InputError(f"over {MAX_NEIGHBOURS:,} particles lie within {reach:g} of each; lower --max-distance")
+    counts = np.zeros(n_bins + 1)
+    for particle_of, contacts, lengths in contact_batches(positions, cell, reach):
+        bins = (lengths * (n_bins / reach)).astype(np.intp)
+        if sides is None and reach <= cell.thinnest:
+            counts += 2 * np.bincount(bins, minlength=len(counts))
+            continue
+        i, j = contacts[:, 0], contacts[:, 1]
+        first, second = (np.ones((len(positions), 2), np.int8) if sides is None else sides[particle_of]).T
+        counts += np.bincount(bins, (first[i] * second[j] + first[j] * second[i]) * (i != j), len(counts))
+    return {"pairs": counts[:-1], "ideal": n_pairs * ideal}
 
-    def __call__(self, block: range) -> list[np.ndarray]:
-        counted = []
-        for index in block:
-            frame, other = self._reader.read(index), self._other.read(index) if self._other else None
-            with located(self._reader.trajectory.place(index)):
-                counted.append(self._count(frame, other))
-        return counted
 
-    def _count(self, frame: Frame, other: Frame | None) -> np.ndarray:
-        system, cell = frame.system, frame.system.cell
-        positions, n_pairs = frame.positions, frame.n_selected * (frame.n_selected - 1)
-        sides = None
-        if other:
-            sides = np.zeros((frame.particles.n, 2), np.int8)
-            for side, selected in enumerate((system.selected, other.system.selected)):
-                sides[slice(None) if selected is None else selected, side] = 1
-            n_pairs = math.prod(sides.sum(axis=0, dtype=np.int64).tolist()) - int(sides.all(axis=1).sum())
-            positions, sides = system.positions[sides.any(axis=1)], sides[sides.any(axis=1)]
-
-        cell.check_cutoff(self.reach)
-        spans = tuple(float(np.ptp(system.positions @ axis)) for axis in cell.frame[cell.rank :] if len(positions))
-        ideal = _ideal_shares(cell, spans, self.reach, self.n_bins) if len(positions) else np.zeros(self.n_bins)
-        if len(positions) * ideal.sum() > MAX_NEIGHBOURS:
-            raise InputError(
-                f"over {MAX_NEIGHBOURS:,} particles lie within {self.reach:g} of each; lower --max-distance"
-            )
-        counts = np.zeros(self.n_bins + 1)
-        for particle_of, contacts, lengths in contact_batches(positions, cell, self.reach):
-            bins = (lengths * (self.n_bins / self.reach)).astype(np.intp)
-            if sides is None and self.reach <= cell.thinnest:
-                counts += 2 * np.bincount(bins, minlength=len(counts))
-                continue
-            i, j = contacts[:, 0], contacts[:, 1]
-            first, second = (np.ones((len(positions), 2), np.int8) if sides is None else sides[particle_of]).T
-            counts += np.bincount(bins, (first[i] * second[j] + first[j] * second[i]) * (i != j), len(counts))
-        return np.array([counts[:-1], n_pairs * ideal])
-
-    def table(self, frames: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """g(r), and the ideal count of each bin, which sets its noise. Summed by frame, so blocks leave no trace."""
-        total = np.zeros((2, self.n_bins))
-        for counted in frames:
-            total += counted
-        if not total[1].any():
-            raise InputError("g(r) needs at least two particles; widen the selection")
-        table = np.empty(self.n_bins, RDF)
-        table["r"] = [float(f"{(k + 0.5) * self.reach / self.n_bins:.12g}") for k in range(self.n_bins)]
-        table["g"] = np.divide(total[0], total[1], out=np.full(self.n_bins, np.nan), where=total[1] > 0)
-        return table, total[1]
+def _averaged(totals: Totals, reach: float) -> tuple[np.ndarray, FirstPeak | None]:
+    pairs, ideal = totals["pairs"], totals["ideal"]
+    if not ideal.any():
+        raise InputError("g(r) needs at least two particles; widen the selection")
+    table = np.empty(len(pairs), RDF)
+    table["r"] = [float(f"{(k + 0.5) * reach / len(pairs):.12g}") for k in range(len(pairs))]
+    table["g"] = np.divide(pairs, ideal, out=np.full(len(pairs), np.nan), where=ideal > 0)
+    return table, first_peak(table, ideal)
 
 
 @lru_cache(maxsize=1)

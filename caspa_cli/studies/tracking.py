@@ -30,10 +30,10 @@ class Tracker:
         self.begin_part()
 
     def begin_part(self) -> None:
-        """Number the present clusters by rank, as `running.parts.Part` requires, and forget the events."""
+        """Number the present clusters by rank, as `running.study.Part` requires, and forget the events."""
         self._inherited = self._count = len(self._tracks)
         self._tracks = list(range(self._count))
-        self._events: list[tuple[int, float, str, int, int, int, int, int]] = []
+        self._events: list[tuple[int, float | None, str, int, int, int, int, int]] = []
 
     def numbering(self) -> dict[str, int]:
         return {"inherited": self._inherited, "count": self._count}
@@ -41,7 +41,7 @@ class Tracker:
     def events(self) -> np.ndarray:
         return np.array(self._events, dtype=EVENTS)
 
-    def follow(self, frame: int, time: float, ids: np.ndarray, found: Clusters) -> np.ndarray:
+    def follow(self, frame: int, time: float | None, ids: np.ndarray, found: Clusters) -> np.ndarray:
         """The track of each cluster. `ids` ascends. What the very first frame holds is not born there."""
         now, before = _Seen(ids, found.labels, found.size, found.dimension), self._seen
         self._seen = now

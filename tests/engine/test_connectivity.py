@@ -6,8 +6,8 @@ from support import reference
 from support.shapes import line, spread
 
 from caspa_cli import find_clusters
-from caspa_cli.engine.cell import make_cell
-from caspa_cli.engine.connectivity import Connectivity, System, connect
+from caspa_cli.engine.connectivity import Connectivity, connect
+from caspa_cli.engine.frame import Frame, Particles
 
 SEEDS = range(30)
 
@@ -46,26 +46,27 @@ def chains(seed):
     bonds = np.array([(i, i + 1) for i in range(180) if (i + 1) % 9])
     selected = np.flatnonzero(np.isin(np.arange(180) % 9, (0, 1, 8)))
     molecules = np.arange(180, dtype=np.int32) // 9
-    system = System(whole - images @ cell, make_cell(cell), selected, {}, bonds, molecules, random.uniform(1, 5, 180))
+    particles = Particles(180, bonds=bonds, molecules=molecules, masses=random.uniform(1, 5, 180))
+    frame = Frame(whole - images @ cell, particles, cell, selected=selected)
     within = [(i, i + 1, np.zeros(3, int)) for i in range(60) if (i + 1) % 3]
-    return system, whole[selected], cell, within
+    return frame, whole[selected], cell, within
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_whole_molecules_follow_bonds_through_unselected_beads(seed):
-    system, whole, cell, within = chains(seed)
+    frame, whole, cell, within = chains(seed)
     edges = within + reference.contacts(whole, cell, [True] * 3, 1.0)
-    found = connect(system, Connectivity(1.0, whole_molecules=True), min_size=1)
+    found = connect(frame, Connectivity(1.0, whole_molecules=True), min_size=1)
     reference.assert_same(found, reference.clusters(whole, cell, edges))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_centers(seed):
-    system, whole, cell, within = chains(seed)
-    masses = system.masses[system.selected].reshape(20, 3, 1)
+    frame, whole, cell, within = chains(seed)
+    masses = frame.particles.masses[frame.selected].reshape(20, 3, 1)
     centers = (whole.reshape(20, 3, 3) * masses).sum(axis=1) / masses.sum(axis=1)
     edges = within + [(3 * i, 3 * j, shift) for i, j, shift in reference.contacts(centers, cell, [True] * 3, 2.3)]
-    found = connect(system, Connectivity(2.3, centers=True), min_size=1)
+    found = connect(frame, Connectivity(2.3, centers=True), min_size=1)
     reference.assert_same(found, reference.clusters(whole, cell, edges))
 
 
@@ -76,9 +77,8 @@ def test_a_molecule_without_bonds_is_followed_particle_by_particle():
 
 def test_a_molecule_bonded_to_its_image_is_infinite_and_has_no_centre():
     ring = np.array([(i, (i + 1) % 5) for i in range(5)])
-    system = System(
-        line((0, 0, 0), (10, 0, 0), 5), make_cell(10 * np.eye(3)), np.array([2]), {}, ring, np.zeros(5, np.int32)
-    )
-    assert connect(system, Connectivity(whole_molecules=True), min_size=3).dimension.tolist() == [1]
+    particles = Particles(5, bonds=ring, molecules=np.zeros(5, np.int32))
+    frame = Frame(line((0, 0, 0), (10, 0, 0), 5), particles, 10 * np.eye(3), selected=np.array([2]))
+    assert connect(frame, Connectivity(whole_molecules=True), min_size=3).dimension.tolist() == [1]
     with pytest.raises(ValueError, match="no centre"):
-        connect(system, Connectivity(1.0, centers=True), min_size=3)
+        connect(frame, Connectivity(1.0, centers=True), min_size=3)

@@ -9,8 +9,8 @@ from support import files, shapes
 from support.cli import caspa, refused
 
 from caspa_cli.figures import series, style
+from caspa_cli.reports.summary import Window
 from caspa_cli.results import tables
-from caspa_cli.studies.summary import Window
 
 
 def dimensions_drawn(path):
@@ -65,4 +65,4 @@ def test_a_million_rows_make_a_small_file():
     window = Window({"units": {"length": "nm", "time": "ps"}}, clusters, frames, None)
     draws = (series.draw_lengths, series.draw_fractions)
     panels = [style.Panel("", 4, lambda figure, draw=draw: draw(figure, window)) for draw in draws]
-    assert len(style.render(panels, None, "svg")) < 2_000_000
+    assert len(style.render(style.compose(panels, None), "svg")) < 2_000_000

@@ -68,7 +68,7 @@ def test_csv_and_hdf5_hold_the_same_and_convert_both_ways():
     caspa("merge b.h5 -o c.csv")
     assert csv_tables("c") == csv_tables("a")
     with h5py.File("a.h5") as file:
-        assert file.attrs["format_version"] == read_results("a.h5").provenance["format_version"] == 1
+        assert file.attrs["format_version"] == read_results("a.h5").provenance["format_version"] == 2
         assert json.loads(file.attrs["settings"])["cutoff"] == 1
         assert file["clusters/lambda1"].shape == from_csv.clusters.shape
 
@@ -107,7 +107,7 @@ def test_format_1_still_opens(kind):
         ("analyze.csv", lambda text: text[:-4], "line 3"),
         ("analyze.csv", lambda text: text[: text.rindex("\n", 0, -1) + 1], "1 rows where 2"),
         ("analyze.frames.csv", lambda text: text.replace(",", ";"), "line 1"),
-        ("analyze.meta.json", lambda text: text.replace('"format_version": 1', '"format_version": 2'), "upgrade"),
+        ("analyze.meta.json", lambda text: text.replace('"format_version": 1', '"format_version": 3'), "upgrade"),
         ("analyze.meta.json", lambda text: "{}", "no whole caspa result"),
         ("analyze.meta.json", lambda text: text[:9], "damaged"),
     ],

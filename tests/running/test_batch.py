@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support import files
-from support.cli import CASPA, assert_tables_equal, caspa, csv_tables, folder_contents, refused
+from support.cli import CASPA, PROJECT, assert_tables_equal, caspa, csv_tables, folder_contents, refused
 
 from caspa_cli import read_results
 from caspa_cli.running import blocks, progress, resources
@@ -266,7 +266,7 @@ def test_workers_wait_for_a_slow_writer():
             pass
 
         def send(self, worker, block):
-            self.waiting.append((worker, (block, 1.0, list(block))))
+            self.waiting.append((worker, (block, 1.0, list(block), {})))
             self.n_sent += 1
 
         def receive(self):
@@ -316,3 +316,42 @@ def test_progress_on_a_terminal_is_a_bar():
     subprocess.run([*CASPA, "analyze", files.write_gas("gas.dump", 3), "-c", "1", "-o", "a.csv"], stderr=theirs)
     assert b"0/3 [" in os.read(ours, 4096)
     assert json.loads(Path("a.meta.json").read_text())["frames"]["count"] == 3
+
+
+@pytest.mark.parametrize("output", ["a.csv", "a.h5"])
+def test_a_study_that_averages_gives_the_same_bits_however_it_is_divided(output):
+    frames = files.diffusing_gas(70, n=100, side=5)
+    Path("gas.dump").write_text(
+        "".join(files.dump_frame(x, (5 + k / 77) * np.eye(3), step=k) for k, x in enumerate(frames))
+    )
+    line = "rdf gas.dump --bins 300 --max-distance 2"
+    caspa(f"{line} -j 1 -o whole.csv")
+    whole = read_results("whole.csv")
+    for index in range(3):
+        caspa(f"{line} --shard {index}/3 -o {index}{output}")
+    caspa(f"merge 2{output} 0{output} 1{output} -o merged{output}")
+    caspa(f"{line} --stop 41 -o {output}")
+    assert "resuming after 41 of 70" in caspa(f"{line} --resume -j 2 -o {output}").stderr
+    for name in (output, f"merged{output}"):
+        assert read_results(name).rdf.tobytes() == whole.rdf.tobytes()
+        assert read_results(name).provenance == whole.provenance
+
+
+@needs_mpi
+def test_rdf_under_mpi():
+    line = f"rdf {files.write_gas('gas.dump', 9)}"
+    assert caspa(f"{line} --mpi", launcher=["mpiexec", "-n", "3"]).stdout == caspa(line).stdout
+
+
+def test_a_checkpoint_of_format_1_is_refused_and_kept():
+    shutil.copytree(PROJECT / "tests" / "results" / "format1-interrupted", ".", dirs_exist_ok=True)
+    before = {path: path.read_bytes() for path in Path("a.csv.partial").iterdir()}
+    assert "checkpoint is of caspa 1.0.0" in refused("analyze rod.dump -c 1 -o a.csv --resume")
+    assert {path: path.read_bytes() for path in Path("a.csv.partial").iterdir()} == before
+
+
+def test_a_finished_result_of_format_1_is_kept_or_extended():
+    shutil.copytree(PROJECT / "tests" / "results" / "format1-interrupted", ".", dirs_exist_ok=True)
+    assert "up to date" in caspa("analyze rod.dump -c 1 --stop 1 -o first.csv --resume").stderr
+    caspa("analyze rod.dump -c 1 -o first.csv --resume")
+    assert Path("first.csv").read_text() == caspa("analyze rod.dump -c 1").stdout

@@ -5,6 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from caspa_cli.errors import located
+from caspa_cli.trajectory.files import open_files
+from caspa_cli.trajectory.reader import FrameReader
+from caspa_cli.trajectory.settings import Reading, Selection
+from caspa_cli.trajectory.trajectory import Trajectory
+
 CUBE = 10.0 * np.eye(3)
 TILTED = np.array([[7.0, 0, 0], [2.5, 6, 0], [-2, 1.5, 8]])
 
@@ -106,11 +112,11 @@ def write_gsd(path, frames, box=(10, 10, 10, 0, 0, 0), typeids=None, bonds=None)
 
 
 def read_frames(*paths, types=(), select=None, **options):
-    from caspa_cli.reading.frames import FrameReader
-    from caspa_cli.reading.selection import Selection
-    from caspa_cli.reading.trajectory import ReadOptions, Trajectory
-
-    reader = FrameReader(Trajectory(paths, ReadOptions(**options)), Selection(types, select))
-    frames = [reader.read(index) for index in range(reader.trajectory.n_frames)]
+    reading = Reading(**options)
+    reader = FrameReader(Trajectory(open_files(paths, reading), reading), Selection(types=types, select=select))
+    frames = [reader.read(index) for index in reader.frames]
+    for frame in frames:
+        with located(reader.place(frame.index)):
+            assert frame.cell
     reader.trajectory.close()
     return frames

@@ -58,7 +58,7 @@ def fuzz(folder, n_mutants):
         path.write_bytes(mutated(data, chance))
         try:
             for frame in files.read_frames(str(path)):
-                cluster(frame.positions, frame.system.cell, 1.0)
+                cluster(frame.selected_positions, frame.cell, 1.0)
             outcomes["answer"] += 1
         except InputError:
             outcomes["error"] += 1

@@ -1,0 +1,1 @@
+"""The public functions and classes: keywords in, typed settings down, results out."""

@@ -1,0 +1,90 @@
+"""`CaSPA`: the analysis as MDAnalysis users expect it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from MDAnalysis.analysis.base import AnalysisBase
+from MDAnalysis.analysis.results import ResultsGroup
+
+from caspa_cli.api.keywords import leaving_as_found
+from caspa_cli.errors import located, noting_doubts
+from caspa_cli.results import tables
+from caspa_cli.studies.analyze import found_in
+from caspa_cli.studies.connecting import Connecting
+from caspa_cli.trajectory.atoms import open_atoms
+from caspa_cli.trajectory.reader import FrameReader
+from caspa_cli.trajectory.settings import Reading, Selection
+
+
+class CaSPA(AnalysisBase):
+    """Size, shape and percolation of the clusters of an atom group, frame by frame.
+
+    Atoms closer than `cutoff` are in contact. A cluster in contact with its own periodic images is infinite along
+    them, and its finite lengths are measured across those directions. The arguments mean what the options of
+    ``caspa analyze`` do, and a bare length is in the units of the Universe.
+
+    Args:
+        atoms: an AtomGroup, which may be updating, or a Universe.
+        cutoff: contact is distance < cutoff, such as 6.0 or "0.6nm". Optional with `pairs`, `bonds` or
+            `whole_molecules`.
+        min_size: smaller finite clusters get no row.
+        weights: "mass", or "none" or None.
+        periodic: letters of "xyz", "none", or three flags. Default: what the file says, else all.
+        pairs: a cutoff for pairs of types, such as ``{("Si", "O"): 2.0}``.
+        bonds: the topology's bonds connect too.
+        whole_molecules: a molecule's atoms are always in one cluster.
+        centers: contacts are between the molecules' centres of mass.
+
+    After `run`, ``results.clusters`` and ``results.frames`` are the two tables, as numpy structured arrays.
+    """
+
+    _analysis_algorithm_is_parallelizable = True
+
+    @classmethod
+    def get_supported_backends(cls) -> tuple[str, ...]:
+        return ("serial", "multiprocessing", "dask")
+
+    def __init__(
+        self,
+        atoms: Any,
+        cutoff: float | str | None = None,
+        *,
+        min_size: int = 3,
+        weights: str | None = None,
+        periodic: str | bool | Sequence[bool] | None = None,
+        pairs: Mapping[Any, float | str] | None = None,
+        bonds: bool = False,
+        whole_molecules: bool = False,
+        centers: bool = False,
+        verbose: bool = False,
+    ) -> None:
+        super().__init__(atoms.universe.trajectory, verbose=verbose)
+        given: dict[str, Any] = {"cutoff": cutoff, "pairs": pairs, "weights": weights, "min_size": min_size}
+        settings = Connecting(**given, bonds=bonds, whole_molecules=whole_molecules, centers=centers)
+        reading: dict[str, Any] = {"periodic": periodic}
+        with noting_doubts() as self._doubts, leaving_as_found([atoms]):
+            self._reader = FrameReader(open_atoms(atoms, Reading(**reading)), Selection(), settings.needs())
+            self._method = settings.method(self._reader)
+
+    def _prepare(self) -> None:
+        self.results.found = []
+
+    def _single_frame(self) -> None:
+        index = self._trajectory.frame
+        with noting_doubts(self._doubts), located(self._reader.place(index)):
+            self.results.found.append(found_in(self._reader.read(index), self._method)[1])
+
+    def _get_aggregator(self) -> ResultsGroup:
+        return ResultsGroup(lookup={"found": ResultsGroup.flatten_sequence})
+
+    def run(self, *args: Any, **kwargs: Any) -> "CaSPA":
+        """As `AnalysisBase.run`: takes ``start``, ``stop``, ``step``, ``backend``, ``n_workers`` and the rest."""
+        self.results.clear()  # an earlier run's tables have no place in the workers
+        return super().run(*args, **kwargs)
+
+    def _conclude(self) -> None:
+        found = self.results.pop("found")
+        for name, columns in (("clusters", tables.CLUSTER_COLUMNS), ("frames", tables.FRAME_COLUMNS)):
+            empty = np.empty(0, tables.dtype_of(columns))
+            self.results[name] = tables.build_table(columns, tables.Batch(found)) if found else empty

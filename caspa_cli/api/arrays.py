@@ -1,0 +1,123 @@
+"""`find_clusters`: the engine for callers with arrays of their own."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from caspa_cli.engine.cell import OPEN, cell_vectors, make_cell, parse_periodic
+from caspa_cli.engine.clusters import Clusters, checked_positions, cluster
+from caspa_cli.engine.connectivity import Connectivity, connect
+from caspa_cli.engine.frame import Frame, Labels, Particles
+from caspa_cli.errors import InputError, listing
+
+
+def find_clusters(
+    positions: ArrayLike,
+    cell: ArrayLike | None,
+    cutoff: float | None = None,
+    *,
+    periodic: str | bool | Sequence[bool] = "xyz",
+    min_size: int = 3,
+    weights: ArrayLike | None = None,
+    origin: ArrayLike | None = None,
+    pairs: Mapping[tuple[object, object], float] | None = None,
+    types: ArrayLike | None = None,
+    bonds: ArrayLike | None = None,
+    molecules: ArrayLike | None = None,
+    centers: bool = False,
+) -> Clusters:
+    """Find the clusters of one configuration, finite or percolating.
+
+    Particles closer than `cutoff` are in contact, in every periodic image. A cluster in contact with its own
+    images is infinite along them, and its finite lengths are measured across those directions.
+
+    Args:
+        positions: (N, 3), inside the cell or not.
+        cell: 3 lengths, 3 lengths and 3 angles in degrees, or rows a, b, c. None if nothing is periodic.
+        cutoff: contact is distance < cutoff, strictly. Optional with `pairs`, `bonds` or `molecules`.
+        periodic: letters of "xyz", which stand for a, b and c; "none"; or three flags.
+        min_size: smaller finite clusters are left out.
+        weights: (N,) weights of the centre and the gyration tensor, such as masses.
+        origin: (3,) the corner of the cell that centres are wrapped into. Default zero.
+        pairs: a cutoff for pairs of `types`, such as ``{("Si", "O"): 2.0}``. Other pairs use `cutoff`, if given.
+        types: (N,) the types that `pairs` names.
+        bonds: (B, 2) indices of particles that are joined, at their nearest images.
+        molecules: (N,) integers. Particles that share one stay together, made whole along `bonds` if given.
+            A negative number is no molecule.
+        centers: measure contacts between the centres of `molecules`, weighted by `weights`, not between particles.
+
+    Raises:
+        ValueError: if an argument is malformed, not finite, or past a limit.
+    """
+    flags = parse_periodic(periodic)
+    if cell is None and flags != OPEN:
+        raise InputError("periodic boundaries need a cell; give one, or periodic='none'")
+    box = make_cell(None if cell is None else cell_vectors(cell), flags, origin)
+    _check_min_size(min_size)
+    if centers and molecules is None:
+        raise InputError("centers=True needs molecules")
+    if cutoff is not None and not pairs and bonds is None and molecules is None:
+        return cluster(positions, box, float(cutoff), min_size=min_size, weights=weights)
+
+    rules = Connectivity(
+        None if cutoff is None else float(cutoff),
+        _named_pairs(pairs),
+        bonds is not None,
+        molecules is not None,
+        centers,
+    )
+    points = checked_positions(positions, box)
+    n = len(points)
+    particles = Particles(
+        n,
+        labels=_type_labels(types, rules, n),
+        bonds=None if bonds is None else _checked_bonds(bonds, n),
+        molecules=None if molecules is None else _numbered(_one_each(molecules, "molecules", n)),
+        masses=None if weights is None else _one_each(weights, "weights", n),
+    )
+    frame = Frame(points, particles, box.vectors, box.origin, flags)
+    return connect(frame, rules, min_size=min_size, weights=weights, stitch=True)
+
+
+def _check_min_size(min_size: object) -> None:
+    if not isinstance(min_size, int | np.integer) or min_size < 1:
+        raise InputError(f"min_size must be a whole number of at least 1, not {min_size!r}")
+
+
+def _named_pairs(pairs: Mapping[tuple[object, object], float] | None) -> dict[tuple[str, str], float]:
+    return {(str(a), str(b)): float(cutoff) for (a, b), cutoff in (pairs or {}).items()}
+
+
+def _one_each(values: ArrayLike | None, name: str, n_particles: int) -> np.ndarray:
+    array = np.asarray(values)
+    if array.shape != (n_particles,):
+        raise InputError(f"{name} must have shape ({n_particles},), one a particle, not {array.shape}")
+    return array
+
+
+def _type_labels(types: ArrayLike | None, rules: Connectivity, n_particles: int) -> dict[str, Labels]:
+    if not rules.pairs:
+        return {}
+    present, codes = np.unique(_one_each(types, "types", n_particles), return_inverse=True)
+    names = [str(name) for name in present]
+    wanted = {name for pair in rules.pairs for name in pair}
+    if missing := sorted(wanted - set(names)):
+        raise InputError(f"no particle has type {listing(missing)}; the types are {listing(names)}")
+    return {"type": Labels(tuple(names), codes)}
+
+
+def _checked_bonds(bonds: ArrayLike, n_particles: int) -> np.ndarray:
+    indices = np.asarray(bonds)
+    if indices.size == 0:
+        return np.empty((0, 2), np.int64)
+    well_formed = indices.ndim == 2 and indices.shape[1] == 2 and indices.dtype.kind in "iu"
+    if not well_formed or indices.min() < 0 or indices.max() >= n_particles:
+        raise InputError(f"bonds must be integers of shape (B, 2), from 0 to {n_particles - 1}")
+    return indices.astype(np.int64)
+
+
+def _numbered(molecules: np.ndarray) -> np.ndarray:
+    if molecules.size and molecules.dtype.kind not in "iu":
+        raise InputError(f"molecules must be integers, not {molecules.dtype}")
+    return np.where(molecules < 0, -1, np.unique(molecules, return_inverse=True)[1]).astype(np.int32)

@@ -1,0 +1,121 @@
+"""The commands that turn a trajectory into a result.
+
+Each takes a self-contained trajectory, a topology and then trajectories, or one MDAnalysis atom group. Keywords are
+the command's long options. Under MPI, ranks other than the first get None.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from caspa_cli.api.keywords import keywords, leaving_as_found, open_trajectory, paths_in
+from caspa_cli.errors import UsageError
+from caspa_cli.results.safe_files import check_output
+from caspa_cli.results.stored import Results
+from caspa_cli.running.run import run
+from caspa_cli.running.settings import STANDARD_OUTPUT, Running
+from caspa_cli.running.study import Study
+from caspa_cli.settings import FIGURE_ENDINGS, RESULT_ENDINGS, output_path, setting
+from caspa_cli.studies.analyze import Analyze, AnalyzeSettings
+from caspa_cli.studies.rdf import Rdf, RdfSettings
+from caspa_cli.studies.sweep import Sweep, SweepSettings
+from caspa_cli.studies.thresholds import Thresholds, ThresholdSettings
+from caspa_cli.trajectory.settings import Reading, Selection
+
+STUDIES: dict[str, type[Study]] = {study.kind: study for study in (Analyze, Rdf, Sweep, Thresholds)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Drawn(Running):
+    """For a study with a figure, which may be its only output."""
+
+    output: Path | None = setting(output_path(*RESULT_ENDINGS, *FIGURE_ENDINGS, "-"))
+    figure: Path | None = setting(output_path(*FIGURE_ENDINGS))
+
+    @property
+    def figures(self) -> list[Path]:
+        return [path for path in (self.output, self.figure) if path and path.suffix.lower() in FIGURE_ENDINGS]
+
+
+def _run(
+    study: Callable[..., Study],
+    files: Sequence[Any],
+    reading: Reading,
+    selection: Selection,
+    settings: Any,
+    running: Running,
+) -> Results:
+    inputs = [*paths_in(files), *getattr(settings, "bond_file", ()), *filter(None, [selection.index])]
+    figures = running.figures if isinstance(running, Drawn) else []
+    for path in figures:
+        check_output(path, inputs)
+    if figures and not running.stored_at:
+        running = replace(running, load=True)
+    if not paths_in(files) and not running.mpi:
+        running = replace(running, jobs=running.jobs or 1)  # not every Universe can be sent to a worker
+    with leaving_as_found(files):
+        tables = run(
+            lambda earlier: study(open_trajectory(files, reading), selection, settings, earlier), running, inputs
+        )
+    if tables is None:
+        return None  # type: ignore[return-value]
+    for path in figures:
+        from caspa_cli.figures.plot import plot_result
+
+        plot_result(tables, path)
+    return Results(tables, running.load)
+
+
+@keywords
+def analyze(
+    *files: Any, settings: AnalyzeSettings, selection: Selection, reading: Reading, running: Running
+) -> Results:
+    """The clusters of each frame, with their dimensions, lengths and axes, as ``caspa analyze`` finds them.
+
+    Particles closer than `cutoff` are in contact. A cluster in contact with its own periodic images is infinite along
+    them, and its finite lengths are measured across those directions.
+
+    >>> run = analyze("system.data", "run.dump", types="1", cutoff=1.0, track=True)
+    >>> run = analyze(universe.select_atoms("name C4A"), cutoff="0.6nm", output="run.h5")
+
+    Returns:
+        `clusters` and `frames`, with `events` if `track` is set and `labels` if that is.
+    """
+    if settings.labels and running.output == STANDARD_OUTPUT and running.table != "labels":
+        raise UsageError("--labels needs a result file; give -o")
+    settings = replace(
+        settings, labels=settings.labels or running.table == "labels", track=settings.track or running.table == "events"
+    )
+    return _run(Analyze, files, reading, selection, settings, running)
+
+
+@keywords
+def sweep(*files: Any, settings: SweepSettings, selection: Selection, reading: Reading, running: Drawn) -> Results:
+    """The frame table at each of many cutoffs, to see whether a conclusion depends on the cutoff.
+
+    >>> sweep("run.dump", types="1", cutoffs=[0.8, 1.0, 1.2]).frames
+    """
+    return _run(Sweep, files, reading, selection, settings, running)
+
+
+@keywords
+def thresholds(
+    *files: Any, settings: ThresholdSettings, selection: Selection, reading: Reading, running: Drawn
+) -> Results:
+    """For each frame, the contact distances at which the selection first percolates in one, two and three dimensions.
+
+    >>> thresholds("run.dump", types="1", max_cutoff=3).thresholds
+    """
+    return _run(Thresholds, files, reading, selection, settings, running)
+
+
+@keywords
+def rdf(*files: Any, settings: RdfSettings, selection: Selection, reading: Reading, running: Drawn) -> Results:
+    """The radial distribution function of the selection, or from it to another.
+
+    >>> rdf("run.dump", types="1").rdf
+
+    The provenance has the `first_peak`, and the cutoff that it suggests.
+    """
+    return _run(Rdf, files, reading, selection, settings, running)

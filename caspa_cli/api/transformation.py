@@ -1,0 +1,52 @@
+"""`Stitch`: whole clusters as an MDAnalysis transformation."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from caspa_cli.api.keywords import leaving_as_found
+from caspa_cli.errors import located, noting_doubts
+from caspa_cli.studies.stitch import Stitcher, StitchSettings
+from caspa_cli.trajectory.atoms import Atoms, open_atoms
+from caspa_cli.trajectory.settings import Reading, Selection
+
+
+class Stitch:
+    """Makes the clusters of an atom group whole in every frame, for any viewer or analysis.
+
+    Each atom is moved by cell vectors, along its contacts, so a cluster longer than the box comes out whole too. One
+    that percolates is cut at one place. Other atoms stay where they are, unless `with_molecules` brings them along.
+
+    >>> universe.trajectory.add_transformations(Stitch(beads, cutoff=1.0))
+
+    The arguments mean what those of `CaSPA` do.
+    """
+
+    parallelizable = True
+
+    def __init__(
+        self,
+        atoms: Any,
+        cutoff: float | str | None = None,
+        *,
+        periodic: str | bool | Sequence[bool] | None = None,
+        pairs: Mapping[Any, float | str] | None = None,
+        bonds: bool = False,
+        whole_molecules: bool = False,
+        centers: bool = False,
+        with_molecules: bool = False,
+    ) -> None:
+        given: dict[str, Any] = {"cutoff": cutoff, "pairs": pairs, "bonds": bonds, "centers": centers}
+        settings = StitchSettings(**given, whole_molecules=whole_molecules, with_molecules=with_molecules)
+        reading: dict[str, Any] = {"periodic": periodic}
+        with noting_doubts() as self._doubts, leaving_as_found([atoms]):
+            self._stitcher = Stitcher(open_atoms(atoms, Reading(**reading)), Selection(), settings)
+
+    def __call__(self, ts: Any) -> Any:
+        reader = self._stitcher.reader
+        source = reader.trajectory.pieces[0]
+        assert isinstance(source, Atoms)
+        with noting_doubts(self._doubts), located(reader.place(ts.frame)):
+            frame = reader.prepared(reader.trajectory.completed(source.frame_of(ts, as_stored=True), ts.frame))
+            stitched = self._stitcher.laid_out(frame)
+        ts.positions[stitched.columns["particle"]] = stitched.positions
+        return ts

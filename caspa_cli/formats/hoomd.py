@@ -1,0 +1,127 @@
+"""HOOMD's GSD files."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from caspa_cli.engine.connectivity import bonded_molecules
+from caspa_cli.engine.frame import Frame, Labels, Particles
+from caspa_cli.errors import InputError
+from caspa_cli.formats.record import Format
+from caspa_cli.formats.source import PLAIN, Request, RewrittenSource, check_count
+
+_MAGIC = (0x65DF65DF65DF65DF).to_bytes(8, "little")
+_NEEDED = ["configuration/step", "configuration/dimensions", "configuration/box", "bonds/N", "bonds/group"]
+_NEEDED += [f"particles/{name}" for name in ("N", "types", "typeid", "mass", "body", "position")]
+
+
+class Gsd(RewrittenSource):
+    describes_particles = True
+    converts_by_default = False
+    _cut_short = False
+
+    def __init__(self, path: str) -> None:
+        super().__init__(path)
+        try:
+            try:
+                self.n_frames = self.handle.nframes
+            except (RuntimeError, OSError):
+                self._cut_short = True
+                self.n_frames = self.handle.nframes
+                while self.n_frames and not self._is_whole(self.n_frames - 1):
+                    self.n_frames -= 1
+                self.warn_incomplete()
+            if self.handle.schema != "hoomd":
+                raise InputError(f"its schema is {self.handle.schema!r}, and only 'hoomd' is read")
+            steps = [self._chunk(frame, "configuration/step", [0])[0] for frame in range(self.n_frames)]
+        except InputError:
+            raise
+        except Exception as error:  # the library raises whatever its unpacking runs into
+            raise InputError(f"the GSD file is damaged ({error}); copy it again") from None
+        self.steps = np.array(steps, dtype=np.int64)
+        self._described: tuple[Particles, Particles] | None = None
+
+    def open(self) -> Any:
+        import gsd.fl
+        import gsd.pygsd
+
+        # The compiled reader refuses the whole of a file that was cut short. The Python one does not.
+        return gsd.pygsd.GSDFile(open(self.path, "rb")) if self._cut_short else gsd.fl.open(self.path, "r")
+
+    def _is_whole(self, frame: int) -> bool:
+        try:
+            for name in _NEEDED:
+                self._chunk(frame, name, None)
+        except OSError:
+            return False
+        return True
+
+    def _chunk(self, frame: int, name: str, default: Any, count: int | None = None) -> Any:
+        """A frame leaves out what is as in frame 0, provided that the count is the same."""
+        for source in (frame, 0):
+            if self.handle.chunk_exists(source, name):
+                values = self.handle.read_chunk(source, name)
+                if count is None or len(values) == count:
+                    return values
+                if source == frame:
+                    raise InputError(
+                        f"{name} has {len(values)} entries where {count} are declared; the file is damaged"
+                    )
+        return default
+
+    def read(self, frame: int, request: Request = PLAIN) -> Frame:
+        try:
+            return self._read(frame)
+        except InputError:
+            raise
+        except (RuntimeError, OSError, ValueError, IndexError) as error:
+            raise InputError(f"the frame is damaged ({error}); leave it out with --start or --stop") from None
+
+    def _read(self, frame: int) -> Frame:
+        n = int(self._chunk(frame, "particles/N", [0])[0])
+        check_count(n)
+        positions = self._chunk(frame, "particles/position", None if n else np.zeros((0, 3)), n)
+        if positions is None:
+            raise InputError("the frame holds no positions; write the file with 'property' among its dynamic fields")
+        lx, ly, lz, xy, xz, yz = map(float, self._chunk(frame, "configuration/box", [1, 1, 1, 0, 0, 0]))
+        vectors = np.array([[lx, 0, 0], [xy * ly, ly, 0], [xz * lz, yz * lz, lz]])
+        flat = lz == 0 or self._chunk(frame, "configuration/dimensions", [3])[0] == 2
+        assert self.steps is not None
+        step = int(self.steps[frame])
+        particles = self._particles_of(frame, n)
+        return Frame(positions, particles, vectors, -vectors.sum(axis=0) / 2, (True, True, not flat), step)
+
+    def _particles_of(self, frame: int, n: int) -> Particles:
+        spelled = self._chunk(frame, "particles/types", np.array([[ord("A")]], np.uint8))
+        names = tuple(row.tobytes().split(b"\0")[0].decode(errors="replace") for row in spelled)
+        codes = self._chunk(frame, "particles/typeid", np.zeros(n, np.int32), n).astype(np.int64)
+        n_bonds = int(self._chunk(frame, "bonds/N", [0])[0])
+        bonds = self._chunk(frame, "bonds/group", np.zeros((0, 2)), n_bonds).astype(np.int64).reshape(-1, 2)
+        if not all(((values >= 0) & (values < limit)).all() for values, limit in ((codes, len(names)), (bonds, n))):
+            raise InputError("a type or a bond is out of range; the file is damaged")
+        masses = self._chunk(frame, "particles/mass", np.ones(n), n).astype(np.float64)
+        bodies = self._chunk(frame, "particles/body", None, n)
+
+        # Bodies stand in for molecules until the frame proves to differ from the last.
+        raw = self.unchanged(Particles(n, None, {"type": Labels(names, codes)}, bodies, masses, bonds=bonds))
+        if self._described is None or self._described[0] is not raw:
+            joined = bonds
+            if bodies is not None:
+                members = np.flatnonzero(bodies != -1)
+                _, first, body = np.unique(bodies[members], return_index=True, return_inverse=True)
+                joined = np.vstack([bonds, np.column_stack([members, members[first[body]]])])
+            molecules = bonded_molecules(n, joined) if len(joined) else None
+            self._described = raw, replace(raw, molecules=molecules)
+        return self._described[1]
+
+
+GSD = Format(
+    name="GSD",
+    title="HOOMD GSD",
+    source=Gsd,
+    signature=re.escape(_MAGIC),
+    states=("cell", "periodicity", "step", "types", "molecules", "bonds", "masses", "unwrapped"),
+    note="constraints are bonds; bonds and rigid bodies make molecules",
+)

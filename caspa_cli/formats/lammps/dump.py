@@ -1,0 +1,137 @@
+"""LAMMPS dumps of the atom and custom styles."""
+
+import numpy as np
+
+from caspa_cli.engine.cell import Periodic
+from caspa_cli.engine.frame import Frame, Particles
+from caspa_cli.errors import InputError, listing
+from caspa_cli.formats import writer
+from caspa_cli.formats.lammps.dump_frames import DumpFrames, Header, parse_header
+from caspa_cli.formats.record import Format
+from caspa_cli.formats.source import PLAIN, Request, lammps_molecules
+from caspa_cli.formats.text.files import LineError
+from caspa_cli.formats.text.rows import parse_rows
+
+_UNITS = {"real": ("A", "fs"), "metal": ("A", "ps"), "nano": ("nm", "ns")}
+_DESCRIPTIONS: dict[str, type] = {"id": int, "mol": int, "mass": float, "type": str, "typelabel": str, "element": str}
+
+
+class Dump(DumpFrames):
+    converts_by_default = False
+
+    def __init__(self, path: str) -> None:
+        super().__init__(path)
+        if header := self.first_header:
+            self.columns = header.columns
+            self.length_unit, self.time_unit = _UNITS.get(header.units or "", (None, None))
+
+    def read(self, frame: int, request: Request = PLAIN) -> Frame:
+        with self.frame_text(frame) as data:
+            header = parse_header(data)
+            vectors, origin, periodic = _cell(header)
+            axes, scaled = _coordinate_columns(header)
+            if missing := request.columns - set(header.columns):
+                raise InputError(f"this frame has no column {listing(missing)}, which the selection needs")
+            kinds = {**dict.fromkeys(request.columns, float), **_DESCRIPTIONS}
+            rows = parse_rows(data, header.body, header.count, header.columns, axes=axes, kinds=kinds)
+        rows.sort_by_id()
+        numbers = rows.numbers
+        molecules = lammps_molecules(numbers.get("mol"))
+        particles = Particles(header.count, numbers.get("id"), rows.labels, molecules, numbers.get("mass"))
+        asked = {
+            name: rows.positions[:, axes.index(name)] if name in axes else numbers[name] for name in request.columns
+        }
+        with np.errstate(all="ignore"):  # coordinates that are not finite are reported later
+            positions = rows.positions @ vectors + origin if scaled else rows.positions
+        particles = self.unchanged(particles)
+        return Frame(positions, particles, vectors, origin, periodic, header.step, header.time, columns=asked)
+
+
+def _coordinate_columns(header: Header) -> tuple[list[str], bool]:
+    """The columns of x, y and z, and whether they are scaled. A 2-d run may leave z out."""
+    has_z = any("z" + suffix in header.columns for suffix in ("", "u", "s", "su"))
+    for suffixes in (("", "u"), ("s", "su")):
+        found = [[axis + suffix for suffix in suffixes if axis + suffix in header.columns] for axis in "xyz"]
+        if all(found[: 3 if has_z else 2]):
+            return [names[0] for names in found if names], "s" in suffixes
+    raise LineError(
+        f"the columns ({listing(header.columns)}) hold no full set of coordinates; dump x y z, or xs, xu or xsu",
+        header.body - 1,
+    )
+
+
+def _cell(header: Header) -> tuple[np.ndarray, np.ndarray, Periodic | None]:
+    general, tilted = b"abc" in header.box_words, b"xy" in header.box_words
+    width = 4 if general else 3 if tilted else 2
+    try:
+        numbers = [[float(word) for word in line.split()] for line in header.box_lines]
+    except ValueError:
+        numbers = []
+    if [len(row) for row in numbers] != [width] * 3:
+        raise LineError(f"BOX BOUNDS must be followed by three lines of {width} numbers; mend them", header.box_offset)
+    flags = [word for word in header.box_words if len(word) == 2 and not word.strip(b"pfsm")]
+    periodic = (flags[0] == b"pp", flags[1] == b"pp", flags[2] == b"pp") if len(flags) == 3 else None
+    if general:
+        return np.array([row[:3] for row in numbers]), np.array([row[3] for row in numbers]), periodic
+
+    # The bounds of a tilted cell are those of the box around it.
+    (x_low, x_high), (y_low, y_high), (z_low, z_high) = (row[:2] for row in numbers)
+    xy, xz, yz = (row[2] if tilted else 0.0 for row in numbers)
+    x_low, x_high = x_low - min(0, xy, xz, xy + xz), x_high - max(0, xy, xz, xy + xz)
+    y_low, y_high = y_low - min(0, yz), y_high - max(0, yz)
+    if x_high < x_low or y_high < y_low or z_high < z_low:
+        raise LineError("the box ends before it begins; mend its bounds", header.box_offset)
+    vectors = np.array([[x_high - x_low, 0, 0], [xy, y_high - y_low, 0], [xz, yz, z_high - z_low]])
+    return vectors, np.array([x_low, y_low, z_low]), periodic
+
+
+class DumpWriter(writer.Writer):
+    endings = (".lammpstrj", ".dump")
+    length_unit = time_unit = None
+    fixed_particles = False
+
+    def write(self, frame: Frame) -> None:
+        frame, particles = writer.upright(frame), frame.particles
+        step = frame.index if frame.step is None else frame.step
+        # MDAnalysis cannot pass an ITEM: TIME, and no reader looks at the rest of this line.
+        self.put("ITEM: TIMESTEP" + (f" time={frame.time!r}" if frame.time != step else ""), str(step))
+        self.put("ITEM: NUMBER OF ATOMS", str(particles.n), *_box_lines(frame))
+        self.put("ITEM: ATOMS id mol type x y z cluster dimension")
+        self.put_rows(
+            "%d %d %s %.12g %.12g %.12g %d %d\n",
+            particles.identifiers,
+            np.zeros(particles.n, int) if particles.molecules is None else particles.molecules.clip(0),
+            writer.words(particles, "type", "typelabel", "name", "element", default="1"),
+            *frame.positions.T,
+            frame.columns["cluster"],
+            frame.columns["dimension"],
+        )
+
+
+def _box_lines(frame: Frame) -> list[str]:
+    cell = frame.cell
+    low, lengths = cell.origin, np.diag(cell.vectors)
+    if frame.vectors is None:  # a dump must have a box
+        points = frame.positions if len(frame.positions) else np.zeros((1, 3))
+        low, lengths = points.min(axis=0) - 0.5, np.ptp(points, axis=0) + 1
+    xy, xz, yz = tilts = cell.vectors[[1, 2, 2], [0, 0, 1]]
+    bounds = [
+        low + np.array([min(0, xy, xz, xy + xz), min(0, yz), 0]),
+        low + lengths + np.array([max(0, xy, xz, xy + xz), max(0, yz), 0]),
+        *[tilts] * any(tilts),
+    ]
+    flags = " ".join("pp" if closed else "ff" for closed in cell.periodic)
+    rows = (" ".join(f"{number:.16g}" for number in row) for row in zip(*bounds, strict=True))
+    return [f"ITEM: BOX BOUNDS {'xy xz yz ' * any(tilts)}{flags}", *rows]
+
+
+DUMP = Format(
+    name="LAMMPSDUMP",
+    title="LAMMPS dump",
+    source=Dump,
+    aliases=("DUMP", "LAMMPSTRJ"),
+    signature=rb"\s*ITEM:",
+    states=("cell", "periodicity", "unit", "step", "time", "ids", "types", "molecules", "masses", "unwrapped"),
+    note="`atom` and `custom`, in one file or one a processor; any column for `--select`",
+    writer=DumpWriter,
+)

@@ -1,0 +1,70 @@
+"""The formats, and how a file is recognised: by content first, then by name."""
+
+import codecs
+import os
+import re
+import stat
+from collections.abc import Callable
+from contextlib import closing
+from difflib import get_close_matches
+
+from caspa_cli.engine.frame import Particles
+from caspa_cli.errors import InputError, listing
+from caspa_cli.formats import dcd, hoomd, mdanalysis, pdb, xyz
+from caspa_cli.formats.gromacs import gro, xdr
+from caspa_cli.formats.lammps import bonds, data, dump
+from caspa_cli.formats.record import Format
+from caspa_cli.formats.source import Source
+from caspa_cli.formats.text.files import TextFile, TextSource
+
+# Signatures are tried in this order.
+FORMATS = (bonds.BOND_DUMP, dump.DUMP, hoomd.GSD, xdr.XTC, xdr.TRR, dcd.DCD, data.DATA, xyz.XYZ, gro.GRO, pdb.PDB)
+WRITERS = {ending: each.writer for each in FORMATS if each.writer for ending in each.writer.endings}
+
+
+def recognise(path: str, named: str | None = None) -> Format:
+    """A file's format, which is ours or one of MDAnalysis's. `named` is the user's word for it."""
+    if not stat.S_ISREG(os.stat(path).st_mode):
+        raise InputError("it is not a regular file; give a file, since frames are read out of order")
+    with closing(TextFile(path)) as file:
+        head, compressed = file.read(0, 8192).removeprefix(codecs.BOM_UTF8), file.compression is not None
+    if not head.strip():
+        raise InputError("the file is empty; wait for the simulation to write a frame")
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or re.match(
+        rb"([ -~\n\r]\0){8}|(\0[ -~\n\r]){8}", head
+    ):
+        raise InputError("the file is UTF-16 or UTF-32 text; save it as UTF-8")
+    if b"\r" in head and b"\n" not in head and b"\0" not in head:
+        raise InputError("its lines end in a bare carriage return; save it with Unix or Windows line ends")
+
+    by_content = (each.name for each in FORMATS if each.signature and re.match(each.signature, head))
+    ending = re.sub(r"\.(gz|bz2|xz)$", "", os.path.basename(path), flags=re.IGNORECASE).rpartition(".")[2]
+    word = (named or next(by_content, ending)).upper()
+    for each in FORMATS:
+        if word == each.name or word in each.aliases:
+            if compressed and not issubclass(each.source, TextSource):
+                raise InputError(f"a compressed {each.name} file cannot be read; unpack it first")
+            return each
+    theirs = set.union(*mdanalysis.known_formats())
+    if word in theirs:
+        return mdanalysis.record_of(word)
+    ours = [each.name for each in FORMATS if each is not bonds.BOND_DUMP]
+    if named and (close := get_close_matches(word, [*ours, *theirs], 1)):
+        raise InputError(f"{named!r} is no known format; did you mean {close[0]}?")
+    cause = f"{named!r} is no known format" if named else "its format is not recognised"
+    raise InputError(f"{cause}; give --format with one of {listing(ours)}, or any that MDAnalysis reads")
+
+
+def open_source(path: str, format: Format, n_particles: int | None = None) -> Source:
+    if format in FORMATS:
+        return format.source(path)
+    if format.name not in mdanalysis.known_formats()[0]:
+        raise InputError(f"a {format.name} file holds no coordinates; give it first, and a trajectory after it")
+    return mdanalysis.MDAnalysisSource(path, format.name, n_particles)
+
+
+def read_topology(path: str, format: Format, source: Callable[[], Source]) -> Particles | None:
+    """`source` opens the file, which only our own formats need."""
+    if not format.has_topology:
+        return None
+    return source().topology() if format in FORMATS else mdanalysis.parse_topology(path, format.name)

@@ -1,0 +1,145 @@
+"""The base class of every reader."""
+
+import os
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from caspa_cli.engine.clusters import MAX_PARTICLES
+from caspa_cli.engine.frame import Frame, Particles
+from caspa_cli.errors import InputError, log
+
+NOT_EXTRA = frozenset(("x", "y", "z", "type", "typelabel", "element", "number"))  # never in `Frame.columns`
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is wanted of a frame beyond the usual, since reading it costs time."""
+
+    columns: frozenset[str] = frozenset()
+    unwrapped: bool = False
+
+
+PLAIN = Request()
+
+
+def lammps_molecules(numbers: np.ndarray | None) -> np.ndarray | None:
+    """LAMMPS gives molecule 0 to a particle that is in none."""
+    if numbers is None or not (numbers > 0).any():
+        return None
+    if numbers.max() >= 2**31:
+        raise InputError("molecule numbers must be below 2,147,483,648; renumber them")
+    return np.where(numbers > 0, numbers, -1).astype(np.int32)
+
+
+class Source:
+    """One file of frames. A format subclasses this, and names it in its record.
+
+    The constructor finds the frames and sets `n_frames`. Sources are pickled to workers, so open files live only
+    in `handle`.
+    """
+
+    length_unit: str | None = None
+    time_unit: str | None = None
+    converts_by_default = True  # False keeps the file's numbers unless a unit is asked for
+    describes_particles = False  # whether each frame says who its particles are
+    is_live = False  # the caller can change its frames, so none is kept
+    selection_varies = False  # its frames come with selections of their own, which differ
+    from_gromacs = False  # its user thinks in nm, whatever its unit now
+    sequential = False  # reading an earlier frame means starting over
+    steps: np.ndarray | None = None  # of all frames, where the index finds them
+    times: np.ndarray | None = None
+    columns: tuple[str, ...] = ()
+    n_frames: int
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self._particles: Particles | None = None
+
+    def read(self, frame: int, request: Request = PLAIN) -> Frame:
+        raise NotImplementedError
+
+    @property
+    def files(self) -> "list[Source]":
+        """What the provenance lists for this source."""
+        return [self]
+
+    def topology(self) -> Particles | None:
+        """The particles, for when this file comes first."""
+        return self.read(0).particles if self.describes_particles and self.n_frames else None
+
+    def open(self) -> Any:
+        raise NotImplementedError
+
+    @cached_property
+    def handle(self) -> Any:
+        return self.open()
+
+    def close(self) -> None:
+        if (handle := self.__dict__.pop("handle", None)) is not None:
+            handle.close()
+        self._particles = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "handle"}
+
+    def unchanged(self, particles: Particles) -> Particles:
+        """The previous frame's particles if these are the same."""
+        if self._particles is None or not particles.same_as(self._particles):
+            self._particles = particles
+        return self._particles
+
+    def anonymous(self, n: int) -> Particles:
+        """The particles of a frame that has only positions."""
+        if self._particles is None or self._particles.n != n:
+            self._particles = Particles(n)
+        return self._particles
+
+    def warn_incomplete(self) -> None:
+        log.warning("%s: the last frame is incomplete and is skipped", self.path)
+
+    def extent(self) -> int:
+        """How much of the file there is, in the measure that `digest` takes."""
+        return os.path.getsize(self.path)
+
+    def digest(self, extent: int, budget: int) -> int:
+        """A checksum of the file's first `extent`, from about `budget` bytes. Growth must not change it."""
+        return sampled_checksum(self.path, extent, budget)
+
+
+class RewrittenSource(Source):
+    """A format whose header changes as it grows, and so is recognised by its frames and not its bytes."""
+
+    def extent(self) -> int:
+        return self.n_frames
+
+    def digest(self, extent: int, budget: int) -> int:
+        checksum = 0
+        n_samples = max(2, budget // max(self.read(0).positions.nbytes, 1 << 15)) if extent else 0
+        for frame in map(self.read, evenly(extent, n_samples)):
+            for array in (frame.positions, frame.vectors, *(each.codes for each in frame.particles.labels.values())):
+                checksum = zlib.crc32(b"" if array is None else array.tobytes(), checksum)
+        return checksum
+
+
+def evenly(n: int, most: int) -> list[int]:
+    """Up to `most` of range(n), with both ends."""
+    return list(range(n)) if n <= most else [k * (n - 1) // max(most - 1, 1) for k in range(most)]
+
+
+def sampled_checksum(path: str, size: int, budget: int) -> int:
+    block = max(4096, budget // 64)
+    checksum = 0
+    with open(path, "rb") as file:
+        for number in evenly(-(-size // block), max(2, budget // block)):
+            file.seek(number * block)
+            checksum = zlib.crc32(file.read(min(block, size - number * block)), checksum)
+    return checksum
+
+
+def check_count(count: int) -> None:
+    if not 0 <= count <= MAX_PARTICLES:
+        raise InputError(f"the header claims {count:,} particles, and the limit is {MAX_PARTICLES:,}; mend the header")

@@ -1,0 +1,55 @@
+"""Text formats in which a frame says how many lines it has: XYZ and GRO."""
+
+from caspa_cli.errors import InputError
+from caspa_cli.formats.source import check_count
+from caspa_cli.formats.text import _rows
+from caspa_cli.formats.text.files import CHUNK, MAX_LINE, LineError, TextSource, shown
+
+
+class CountedFrames(TextSource):
+    """A frame is two lines, one of which is the count, then a line a particle, then `n_closing_lines`."""
+
+    count_line = 0
+    n_closing_lines = 0
+
+    def opening(self, data: bytes) -> tuple[int, bytes, int] | None:
+        """The count, the comment, and where the particles begin. None if the data ends first."""
+        head = data[: 2 * MAX_LINE]
+        start = 0 if self.count_line else len(head) - len(head.lstrip())
+        lines = head[start:].split(b"\n", 2)
+        if len(lines) < 3 or head.isspace():
+            if len(head) == 2 * MAX_LINE:
+                raise LineError(f"the line is longer than the limit of {MAX_LINE:,} bytes")
+            return None
+        at = start + self.count_line * (len(lines[0]) + 1)
+        try:
+            count = int(lines[self.count_line])
+            check_count(count)
+        except InputError as error:
+            raise LineError(str(error), at) from None
+        except ValueError:
+            raise LineError(
+                f"{shown(lines[self.count_line])} should be a count of particles; check the frame before it", at
+            ) from None
+        return count, lines[1 - self.count_line], start + len(lines[0]) + len(lines[1]) + 2
+
+    def find_frames(self) -> bool:
+        while True:
+            at = self.offsets[-1]
+            opening = self.opening(self.handle.read(at, 1024)) or self.opening(self.handle.read(at, 2 * MAX_LINE))
+            if opening is None:
+                return not self.handle.read(at, 2 * MAX_LINE).strip()
+            count, _, body = opening
+            at += body
+            missing, tail = count + self.n_closing_lines, b""
+            while missing:
+                size = min(CHUNK, 64 * missing + 4096)
+                if not (chunk := self.handle.read(at, size)):
+                    if missing > 1 or not self.last_line_counts(tail):
+                        return False
+                    break
+                end, n_passed = _rows.skip_lines(chunk, missing)
+                missing -= n_passed
+                at += len(chunk) if missing else end
+                tail = (tail + chunk[-4096:])[-4096:]
+            self.offsets.append(at)

@@ -1,0 +1,147 @@
+"""XYZ, plain or extended."""
+
+import re
+
+import numpy as np
+
+from caspa_cli.engine.cell import Periodic
+from caspa_cli.engine.frame import Frame, Particles
+from caspa_cli.formats import writer
+from caspa_cli.formats.record import Format
+from caspa_cli.formats.source import PLAIN, Request, lammps_molecules
+from caspa_cli.formats.text.counted import CountedFrames
+from caspa_cli.formats.text.files import LineError
+from caspa_cli.formats.text.rows import parse_rows
+
+_KEY_VALUE = re.compile(r"""(\w+)\s*[=:]\s*("[^"]*"|'[^']*'|\{[^}]*\}|\[\[.*?\]\]|\[[^\]]*\]|[^\s,]+)""")
+_OUR_NAMES = {"species": "element", "masses": "mass", "molecule": "mol", "mol_id": "mol", "Z": "number"}
+_DESCRIPTIONS: dict[str, type] = {"id": int, "mol": int, "mass": float, "type": str, "element": str, "number": str}
+
+
+class Xyz(CountedFrames):
+    length_unit = "A"
+
+    def __init__(self, path: str) -> None:
+        super().__init__(path)
+        if self.n_frames:
+            with self.frame_text(0) as data:
+                kinds = _column_kinds(self._header(data)[1])
+            self.columns = tuple(name for name, kind in kinds if kind in "RI" or name in _DESCRIPTIONS)
+
+    def _header(self, data: bytes) -> tuple[int, dict[str, str], int]:
+        if (opening := self.opening(data)) is None:
+            raise LineError("the file has changed since it was opened; run again")
+        count, comment, body = opening
+        pairs = _KEY_VALUE.findall(comment.decode(errors="replace"))
+        return count, {key.lower(): value for key, value in pairs}, body
+
+    def read(self, frame: int, request: Request = PLAIN) -> Frame:
+        with self.frame_text(frame) as data:
+            count, keys, body = self._header(data)
+            try:
+                names = [name for name, _ in _column_kinds(keys)]
+                vectors = _numbers(keys["lattice"]).reshape(3, 3) if "lattice" in keys else None
+                origin = _numbers(keys["origin"]).reshape(3) if "origin" in keys and vectors is not None else None
+                periodic = _flags(keys["pbc"]) if "pbc" in keys else None
+                if not request.columns <= set(names):
+                    raise ValueError
+            except (ValueError, KeyError):
+                raise LineError("Lattice, Origin, pbc or Properties is malformed here; mend it", body - 1) from None
+            kinds = {**dict.fromkeys(request.columns, float), **_DESCRIPTIONS}
+            rows = parse_rows(data, body, count, names, axes="xyz", kinds=kinds, ragged="properties" not in keys)
+        rows.sort_by_id()
+        numbers = rows.numbers
+        molecules = numbers.get("mol")
+        # Unlike LAMMPS, these files often count molecules from 0.
+        molecules = lammps_molecules(None if molecules is None else molecules + 1)
+        particles = Particles(count, numbers.get("id"), rows.labels, molecules, numbers.get("mass"))
+        step, time = _number(keys.get("timestep") or keys.get("step")), _number(keys.get("time"))
+        return Frame(
+            rows.positions,
+            self.unchanged(particles),
+            vectors,
+            origin,
+            periodic,
+            None if step is None else int(step),
+            time,
+            columns={name: numbers[name] for name in request.columns},
+        )
+
+
+def _column_kinds(keys: dict[str, str]) -> list[tuple[str, str]]:
+    """Each column's name, and the letter of its type."""
+    fields = keys.get("properties", "species:S:1:pos:R:3").strip("\"'").split(":")
+    columns: list[tuple[str, str]] = []
+    for name, kind, width in zip(fields[::3], fields[1::3], fields[2::3], strict=False):
+        if not width.isdecimal() or int(width) > 10_000:
+            break
+        if name.lower() in ("pos", "positions") and width == "3":
+            names = list("xyz")
+        else:
+            names = [_OUR_NAMES.get(name, name)] if width == "1" else [f"{name}[{k + 1}]" for k in range(int(width))]
+        columns += [(each, kind) for each in names]
+    if not {"x", "y", "z"} <= dict(columns).keys():
+        raise LineError("Properties must list pos:R:3 among its columns; mend the frame's second line")
+    return columns
+
+
+def _words(value: str) -> list[str]:
+    return re.findall(r"""[^\s,"'{}\[\]]+""", value)
+
+
+def _numbers(value: str) -> np.ndarray:
+    return np.array([float(word) for word in _words(value)])
+
+
+def _flags(value: str) -> Periodic:
+    a, b, c = ({"t": True, "1": True, "f": False, "0": False}[word[0].lower()] for word in _words(value))
+    return a, b, c
+
+
+def _number(value: str | None) -> float | None:
+    """The comment line is free text, so what is not a number there is no fault."""
+    try:
+        number = float((value or "").strip('"'))
+    except ValueError:
+        return None
+    return number if np.isfinite(number) else None
+
+
+class XyzWriter(writer.Writer):
+    endings = (".xyz", ".extxyz")
+    time_unit = None
+    fixed_particles = False
+
+    def write(self, frame: Frame) -> None:
+        def quoted(numbers: np.ndarray) -> str:
+            return '"' + " ".join(f"{number:.12g}" for number in numbers.ravel()) + '"'
+
+        cell, particles = frame.cell, frame.particles
+        box = f"Lattice={quoted(cell.vectors)} Origin={quoted(cell.origin)} " if cell.vectors.any() else ""
+        flags = " ".join("T" if closed else "F" for closed in cell.periodic)
+        properties = "species:S:1:pos:R:3:id:I:1:cluster:I:1:dimension:I:1:type:S:1"
+        self.put(
+            str(particles.n), f'{box}Properties={properties} pbc="{flags}" Time={frame.time!r} Frame={frame.index}'
+        )
+        self.put_rows(
+            "%s %.12g %.12g %.12g %d %d %d %s\n",
+            writer.elements(particles),
+            *frame.positions.T,
+            particles.identifiers,
+            frame.columns["cluster"],
+            frame.columns["dimension"],
+            writer.words(particles, "type", "typelabel", "name", "element", default="X"),
+        )
+
+
+XYZ = Format(
+    name="XYZ",
+    title="XYZ, plain or extended",
+    source=Xyz,
+    aliases=("EXTXYZ",),
+    signature=rb"(?i)\s*\d+\s*\n[^\n]*(Lattice|Properties)\s*=",
+    states=("cell", "periodicity", "unit", "step", "time", "ids", "types", "molecules", "masses"),
+    lengths="Å",
+    note="any column for `--select`",
+    writer=XyzWriter,
+)

@@ -1,1 +1,0 @@
-"""Files to frames: positions, cell, periodicity and selection."""

@@ -1,0 +1,122 @@
+"""`analyze`: each frame's clusters, as rows of the cluster table and the frame table."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from caspa_cli.engine.clusters import Clusters, count_molecules
+from caspa_cli.engine.frame import Frame
+from caspa_cli.errors import counted, located
+from caspa_cli.results import tables
+from caspa_cli.running.study import Part, Study
+from caspa_cli.settings import flag, setting
+from caspa_cli.studies.connecting import Connecting, Method
+from caspa_cli.studies.tracking import Tracker
+from caspa_cli.trajectory.reader import FrameReader
+from caspa_cli.trajectory.settings import Selection
+from caspa_cli.trajectory.trajectory import Trajectory
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnalyzeSettings(Connecting):
+    track: bool = setting(flag, False)
+    labels: bool = setting(flag, False)
+
+
+def found_in(frame: Frame, method: Method) -> tuple[Clusters, tables.Found]:
+    """The clusters, and what the columns are computed from, which has no per-particle arrays."""
+    found = method.clusters(frame)
+    rows = {name: values for name, values in vars(found).items() if name not in ("labels", "stitched")}
+    molecules = frame.particles.molecules
+    rows["n_molecules"] = (
+        np.zeros(len(found), np.int32) if molecules is None else count_molecules(found, frame.pick(molecules))
+    )
+    return found, tables.Found(frame.index, frame.time, frame.n_selected, rows)
+
+
+class Analyze(Study):
+    kind = "analyze"
+
+    def __init__(
+        self, trajectory: Trajectory, selection: Selection, settings: AnalyzeSettings, earlier: dict[str, Any]
+    ) -> None:
+        self.reader = FrameReader(trajectory, selection, settings.needs(ids=settings.track))
+        self._method = settings.method(self.reader, earlier)
+        self._labels, self._track = settings.labels, settings.track
+        self.rereads_a_frame = settings.track
+        self._tracker: tuple[int, Tracker] | None = None
+        self.dtypes = {"clusters": tables.dtype_of(self._columns), "frames": tables.dtype_of(tables.FRAME_COLUMNS)}
+        self.dtypes |= {"events": tables.EVENTS} if settings.track else {}
+        self.dtypes |= {"labels": tables.LABELS} if settings.labels else {}
+        self.settings = {**self._method.as_settings(self.reader), "labels": settings.labels, "track": settings.track}
+
+    @property
+    def _columns(self) -> list[tables.Column]:
+        return [*tables.CLUSTER_COLUMNS, *[tables.TRACK_COLUMN] * self._track]
+
+    def _analyse(self, index: int) -> tuple[Frame, Clusters, tables.Found]:
+        frame = self.reader.read(index)
+        with located(self.reader.place(index)):
+            return frame, *found_in(frame, self._method)
+
+    def _tracker_before(self, block: range) -> Tracker:
+        """A tracker that has seen the frame before the block, which is all the history that tracking needs."""
+        before = block.start - block.step
+        if self._tracker and self._tracker[0] == before:
+            tracker = self._tracker[1]
+        else:
+            tracker = Tracker()
+            if block.start != self.reader.frames.start:
+                frame, clusters, found = self._analyse(before)
+                tracker.follow(before, found.time, frame.selected_ids, clusters)
+        tracker.begin_part()
+        self._tracker = block[-1], tracker
+        return tracker
+
+    def __call__(self, block: range) -> Part:
+        tracker = self._tracker_before(block) if self._track else None
+        frames, others = [], []
+        for index in block:
+            frame, clusters, found = self._analyse(index)
+            if tracker:
+                found.rows["track"] = tracker.follow(index, found.time, frame.selected_ids, clusters)
+            if self._labels:
+                others.append(("labels", _label_rows(frame, clusters)))
+            frames.append(found)
+        batch = tables.Batch(frames)
+        built = [
+            ("clusters", tables.build_table(self._columns, batch)),
+            ("frames", tables.build_table(tables.FRAME_COLUMNS, batch)),
+            *others,
+        ]
+        if tracker:
+            return Part(block, [*built, ("events", tracker.events())], tracker.numbering())
+        return Part(block, built)
+
+    @staticmethod
+    def tallied(tally: dict[str, float], frames: np.ndarray) -> dict[str, float]:
+        sums = {"n_clusters": frames["n_clusters"].sum()}
+        for d in range(4):
+            sums |= {f"n{d}": np.count_nonzero(frames[f"n{d}"]), f"f{d}": np.nansum(frames[f"f{d}"], dtype=float)}
+        largest = int(frames["largest_size"].max(initial=int(tally.get("largest", 0))))
+        return {"largest": largest} | {name: tally.get(name, 0) + float(more) for name, more in sums.items()}
+
+    def closing_lines(self, tally: dict[str, float], provenance: dict[str, Any]) -> Iterator[str]:
+        n_frames = provenance["frames"]["count"]
+        if not tally["n_clusters"]:
+            yield f"no cluster of {self._method.min_size} or more was found; check the cutoff with caspa rdf"
+            return
+        largest = counted(int(tally["largest"]), "particle")
+        yield f"{tally['n_clusters'] / n_frames:.1f} clusters a frame; the largest has {largest}"
+        for d, name in enumerate(tables.DIMENSIONS):
+            if tally[f"n{d}"]:
+                share = tally[f"f{d}"] / n_frames
+                yield f"  {name:8} in {counted(int(tally[f'n{d}']), 'frame')}, {share:.1%} of the particles on average"
+
+
+def _label_rows(frame: Frame, found: Clusters) -> np.ndarray:
+    rows = np.empty(frame.n_selected, tables.LABELS)
+    rows["frame"], rows["id"], rows["cluster"] = frame.index, frame.selected_ids, found.labels
+    return rows

@@ -1,0 +1,134 @@
+"""What connects particles, as the user says it, and as the engine takes it. Several studies share this."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from caspa_cli.engine.clusters import Clusters
+from caspa_cli.engine.connectivity import Connectivity, connect
+from caspa_cli.engine.frame import Fact, Frame
+from caspa_cli.errors import InputError, UsageError, located, log
+from caspa_cli.settings import assignments, flag, one_of, setting, several, whole
+from caspa_cli.studies.rdf import choose_cutoff
+from caspa_cli.trajectory.reader import FrameReader, Needs
+from caspa_cli.trajectory.settings import BondFiles
+from caspa_cli.units import Length
+
+
+def _pairs(given: Any) -> tuple[tuple[tuple[str, str], Length], ...]:
+    pairs: dict[frozenset[str], tuple[tuple[str, str], Length]] = {}
+    for types, cutoff in assignments(given):
+        first, second = (str(name).strip() for name in (types.split(":") if isinstance(types, str) else several(types)))
+        if not (first and second):
+            raise ValueError
+        length = Length.parse(cutoff, allow_zero=True)
+        if pairs.setdefault(frozenset((first, second)), ((first, second), length))[1] != length:
+            raise InputError("it names one pair of types twice")
+    return tuple(pairs.values())
+
+
+def _cutoff(given: Any) -> Length | str:
+    return given if isinstance(given, str) and given == "auto" else Length.parse(given)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Linking(BondFiles):
+    """All kinds of connectivity but the cutoff."""
+
+    pairs: tuple[tuple[tuple[str, str], Length], ...] = setting(_pairs, ())
+    bonds: bool = setting(flag, False)
+    whole_molecules: bool = setting(flag, False)
+    centers: bool = setting(flag, False)
+
+    def check(self) -> None:
+        super().check()
+        if self.centers and self.pairs:
+            raise UsageError("--centers needs a number for --cutoff, and takes no --pair")
+
+    def needs(self, **more: bool) -> Needs:
+        """With `molecules`, `masses`, `unwrapped` or `ids` if the study wants them for itself."""
+        whole = self.whole_molecules or self.centers
+        required: dict[Fact, Any] = {
+            "bonds": self.bonds,
+            "molecules": whole or more.get("molecules"),
+            "masses": more.get("masses"),
+        }
+        used: dict[Fact, Any] = {
+            "masses": self.centers,
+            "unwrapped": whole or more.get("unwrapped"),
+            "ids": more.get("ids"),
+        }
+        types = frozenset(name for pair, _ in self.pairs for name in pair)
+        return Needs(frozenset(filter(required.get, required)), frozenset(filter(used.get, used)), types, self)
+
+    def rules(self, reader: FrameReader, cutoff: float | None) -> Connectivity:
+        pairs = {pair: length.to(reader.trajectory.length_unit) for pair, length in self.pairs}
+        return Connectivity(cutoff, pairs, self.bonds or bool(reader.bond_history), self.whole_molecules, self.centers)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Connecting(Linking):
+    cutoff: Length | str | None = setting(_cutoff)
+    min_size: int = setting(whole(1), 3)
+    weights: str = setting(one_of("none", "mass"), "none")
+
+    def check(self) -> None:
+        super().check()
+        if not (self.cutoff or self.pairs or self.bonds or self.bond_file or self.whole_molecules):
+            raise UsageError("give --cutoff R (caspa rdf suggests one), or --pair, --bonds or --whole-molecules")
+        if self.centers and not isinstance(self.cutoff, Length):
+            raise UsageError("--centers needs a number for --cutoff, and takes no --pair")
+
+    def needs(self, **more: bool) -> Needs:
+        return super().needs(**more, masses=self.weights == "mass")
+
+    def method(self, reader: FrameReader, earlier: dict[str, Any] | None = None) -> "Method":
+        """`earlier` holds what --cutoff auto chose before, if this run goes on from another."""
+        cutoff = None
+        if isinstance(self.cutoff, Length):
+            cutoff = in_own_unit(self.cutoff, reader)
+        elif self.cutoff:
+            cutoff = earlier["cutoff"] if earlier and earlier.get("auto_cutoff") else choose_cutoff(reader)
+        return Method(self.rules(reader, cutoff), self.min_size, self.weights == "mass", self.cutoff == "auto")
+
+
+@dataclass(frozen=True)
+class Method:
+    """How a frame becomes clusters, with lengths in the trajectory's unit."""
+
+    rules: Connectivity
+    min_size: int = 3
+    by_mass: bool = False
+    auto_cutoff: bool = False
+
+    def clusters(self, frame: Frame, stitch: bool = False) -> Clusters:
+        masses = frame.particles.masses
+        weights = frame.pick(masses) if self.by_mass and masses is not None else None
+        return connect(frame, self.rules, min_size=self.min_size, weights=weights, stitch=stitch)
+
+    def as_settings(self, reader: FrameReader) -> dict[str, Any]:
+        return {
+            **self.rules.as_settings(),
+            "auto_cutoff": self.auto_cutoff,
+            "bond_columns": reader.bond_history and reader.bond_history.columns,
+            "min_size": self.min_size,
+            "weights": "mass" if self.by_mass else "none",
+        }
+
+
+def in_own_unit(cutoff: Length, reader: FrameReader) -> float:
+    """GROMACS users think in nm, and a bare cutoff is in angstrom, so one that finds too little is warned of."""
+    trajectory = reader.trajectory
+    value = cutoff.to(trajectory.length_unit)
+    if cutoff.unit is None and trajectory.from_gromacs and trajectory.length_unit == "A" and value < 4:
+        frame = reader.read(reader.frames[0])
+        with located(reader.place(frame.index)):
+            in_contact = connect(frame, Connectivity(value), min_size=2).size.sum() / max(frame.n_selected, 1)
+        if in_contact < 0.05 or value < 1.5:
+            log.warning(
+                "a cutoff of %g angstrom finds %s in frame %d; if you meant nm, write %gnm",
+                value,
+                "almost no contacts" if in_contact < 0.05 else "little but chemical bonds",
+                frame.index,
+                value,
+            )
+    return value

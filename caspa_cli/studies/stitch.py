@@ -1,0 +1,137 @@
+"""`stitch`: frames laid out for a viewer, with whole clusters, and optionally their molecules and repeats."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from caspa_cli.engine.cell import OPEN, Cell
+from caspa_cli.engine.clusters import Clusters
+from caspa_cli.engine.connectivity import whole_molecules
+from caspa_cli.engine.frame import Frame, Particles
+from caspa_cli.errors import InputError, UsageError, located
+from caspa_cli.settings import flag, setting, whole, words
+from caspa_cli.studies.connecting import Connecting
+from caspa_cli.trajectory.reader import FrameReader
+from caspa_cli.trajectory.settings import Selection
+from caspa_cli.trajectory.trajectory import Trajectory
+
+MAX_WRITTEN = 100_000_000  # particles a frame
+
+
+def _ranks(given: Any) -> tuple[int, ...]:
+    return tuple(map(whole(0), words(given)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class StitchSettings(Connecting):
+    with_molecules: bool = setting(flag, False)
+    center: bool = setting(flag, False)
+    largest: bool = setting(flag, False)
+    cluster: tuple[int, ...] = setting(_ranks, ())
+    repeat: int = setting(whole(1, 10_000), 1)
+
+    def check(self) -> None:
+        super().check()
+        if self.largest and self.cluster:
+            raise UsageError("give --largest or --cluster, not both")
+
+
+class Stitcher:
+    """A task. Its frames hold only the particles laid out, and these columns:
+
+    `cluster` and `dimension`, -1 for a particle with no row; `particle`, its index in the frame that was read.
+    """
+
+    def __init__(self, trajectory: Trajectory, selection: Selection, settings: StitchSettings) -> None:
+        needs = settings.needs(molecules=settings.with_molecules, unwrapped=settings.with_molecules)
+        self.reader = FrameReader(trajectory, selection, needs)
+        self.method, self._settings = settings.method(self.reader), settings
+
+    def __call__(self, block: range) -> list[Frame]:
+        stitched = []
+        for index in block:
+            frame = self.reader.read(index)
+            with located(self.reader.place(index)):
+                stitched.append(self.laid_out(frame))
+        return stitched
+
+    def laid_out(self, frame: Frame) -> Frame:
+        settings, cell = self._settings, frame.cell
+        found = replace(self.method, min_size=1).clusters(frame, stitch=True)  # the small ones, too, are placed
+        has_row = (found.size >= self.method.min_size) | (found.dimension > 0)
+        rank = np.where(has_row, has_row.cumsum() - 1, -1)
+        ranks = (0,) if settings.largest else settings.cluster
+        chosen = np.isin(rank, ranks) if ranks else np.ones(len(found), bool)
+        positions = found.stitched
+        if settings.center and chosen.any():
+            positions = positions + _centring_moves(found.center, int(chosen.argmax()), cell)[found.labels]
+
+        kept = chosen[found.labels]
+        indices = frame.pick(np.arange(frame.particles.n))[kept]
+        positions, owner = positions[kept], found.labels[kept]
+        is_member = np.ones(len(indices), bool)
+        if settings.with_molecules:
+            indices, positions, owner, is_member = _with_molecules(frame, indices, positions, owner)
+        points = np.arange(len(indices))
+        if settings.repeat > 1:
+            points, positions = _repeated(positions, owner, found, cell, settings.repeat)
+        cluster = np.where(is_member, rank[owner], -1)[points]
+        dimension = np.where(cluster >= 0, found.dimension[owner[points]], -1)
+        return frame.but(
+            positions=positions,
+            particles=_as_written(frame.particles, indices[points]),
+            periodic=OPEN if settings.repeat > 1 else cell.periodic,  # wrapped, the repeats would lie on each other
+            columns={"cluster": cluster, "dimension": dimension, "particle": indices[points]},
+            unwrapped=None,
+            selected=None,
+        )
+
+
+def _as_written(particles: Particles, indices: np.ndarray) -> Particles:
+    taken, ids = particles.take(indices), particles.identifiers[indices]
+    molecules = taken.molecules
+    if molecules is not None and particles.ids is None:
+        molecules = np.where(molecules < 0, -1, molecules + 1)  # these count from 0, which LAMMPS takes for none
+    repeats = (np.diff(ids) <= 0).any()  # and need ids of their own
+    return replace(taken, ids=None if repeats else ids, molecules=molecules)
+
+
+def _centring_moves(centers: np.ndarray, leader: int, cell: Cell) -> np.ndarray:
+    """One translation that puts the leader mid-cell, and for each cluster the cell vectors that bring it back in."""
+    translation = cell.origin + cell.vectors.sum(axis=0) / 2 - centers[leader]
+    return translation - np.floor((centers + translation - cell.origin) @ cell.dual.T) @ cell.vectors
+
+
+def _with_molecules(
+    frame: Frame, indices: np.ndarray, positions: np.ndarray, owner: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Add the rest of each molecule, hung from its first particle in the largest cluster that it is part of."""
+    molecule, unbroken, _ = whole_molecules(frame)
+    order = np.argsort(owner, kind="stable")
+    present, first = np.unique(molecule[indices][order], return_index=True)
+    anchor_of = np.full(len(molecule), -1)
+    anchor_of[present] = order[first]
+    everyone = np.flatnonzero(anchor_of[molecule] >= 0)
+    anchor = anchor_of[molecule[everyone]]
+    placed, owners = positions[anchor] + unbroken[everyone] - unbroken[indices[anchor]], owner[anchor]
+    is_member = np.isin(everyone, indices)
+    placed[is_member], owners[is_member] = positions, owner
+    return everyone, placed, owners, is_member
+
+
+def _repeated(
+    positions: np.ndarray, owner: np.ndarray, found: Clusters, cell: Cell, repeat: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Tile each percolating cluster along its own windings. Gives each point's original, and its position."""
+    total = (float(repeat) ** found.dimension[owner]).sum()
+    if total > MAX_WRITTEN:
+        raise InputError(f"--repeat {repeat} makes {total:.3g} particles, past the limit of {MAX_WRITTEN:,}; lower it")
+    points, places = [np.arange(len(owner))], [positions]
+    for row in np.unique(owner[found.dimension[owner] > 0]):
+        dimension, members = found.dimension[row], np.flatnonzero(owner == row)
+        steps = np.indices([repeat] * dimension).reshape(dimension, -1).T - (repeat - 1) // 2
+        shifts = steps[steps.any(axis=1)] @ found.winding[row, :dimension] @ cell.vectors
+        points.append(np.tile(members, len(shifts)))
+        places.append((shifts[:, None] + positions[members]).reshape(-1, 3))
+    return np.concatenate(points), np.concatenate(places)

@@ -1,0 +1,78 @@
+"""`sweep`: the frame table at many cutoffs."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from caspa_cli.engine import ladder
+from caspa_cli.errors import InputError, located
+from caspa_cli.results import tables
+from caspa_cli.running.study import Part, Study
+from caspa_cli.settings import Settings, setting, several, whole
+from caspa_cli.studies.connecting import in_own_unit
+from caspa_cli.trajectory.reader import FrameReader
+from caspa_cli.trajectory.settings import Selection
+from caspa_cli.trajectory.trajectory import Trajectory
+from caspa_cli.units import Length
+
+MAX_CUTOFFS = 1000
+SWEEP = np.dtype([("cutoff", "f8"), *tables.dtype_of(tables.FRAME_COLUMNS).descr])
+
+
+def _cutoffs(given: Any) -> tuple[Length, ...]:
+    """FIRST:LAST:STEP, with LAST included, or a list. A unit on any number is the unit of all."""
+    lengths = [Length.parse(word) for word in (re.split("[:,]", given) if isinstance(given, str) else several(given))]
+    units = {length.unit for length in lengths} - {None}
+    if len(units) > 1:
+        raise InputError("give all the numbers in one unit")
+    numbers = [length.value for length in lengths]
+    if isinstance(given, str) and ":" in given:
+        first, last, step = numbers
+        if "," in given or last < first:
+            raise ValueError
+        count = int(min((last - first) / step + 1e-9, MAX_CUTOFFS)) + 1
+        numbers = [float(f"{first + k * step:.12g}") for k in range(count)]
+    if not numbers:
+        raise InputError("it is empty")
+    if len(numbers) > MAX_CUTOFFS:
+        raise InputError(f"there are more than the limit of {MAX_CUTOFFS} cutoffs; take a larger step")
+    unit = units.pop() if units else None
+    return tuple(Length(number, unit) for number in sorted(set(numbers)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepSettings(Settings):
+    cutoffs: tuple[Length, ...] = setting(_cutoffs, required=True)
+    min_size: int = setting(whole(1), 3)
+
+
+class Sweep(Study):
+    kind = "sweep"
+
+    def __init__(
+        self, trajectory: Trajectory, selection: Selection, settings: SweepSettings, earlier: dict[str, Any]
+    ) -> None:
+        self.reader = FrameReader(trajectory, selection)
+        *lower, highest = settings.cutoffs
+        self._cutoffs = [*(length.to(trajectory.length_unit) for length in lower), in_own_unit(highest, self.reader)]
+        self._min_size = settings.min_size
+        self.dtypes = {"frames": SWEEP}
+        self.settings = {"cutoffs": self._cutoffs, "min_size": settings.min_size}
+
+    def __call__(self, block: range) -> Part:
+        found = []
+        for index in block:
+            frame = self.reader.read(index)
+            with located(self.reader.place(index)):
+                frame.cell.check_cutoff(self._cutoffs[-1])
+                for size, dimension in ladder.sweep(
+                    frame.selected_positions, frame.cell, self._cutoffs, self._min_size
+                ):
+                    found.append(
+                        tables.Found(index, frame.time, frame.n_selected, {"size": size, "dimension": dimension})
+                    )
+        rows = tables.build_table(tables.FRAME_COLUMNS, tables.Batch(found), SWEEP)
+        rows["cutoff"] = np.tile(self._cutoffs, len(block))
+        return Part(block, [("frames", rows)])

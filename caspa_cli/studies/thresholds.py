@@ -1,0 +1,45 @@
+"""`thresholds`: the exact cutoffs at which each frame begins to percolate."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from caspa_cli.engine import ladder
+from caspa_cli.errors import located
+from caspa_cli.running.study import Part, Study
+from caspa_cli.settings import Settings, length, setting
+from caspa_cli.studies.connecting import in_own_unit
+from caspa_cli.trajectory.reader import FrameReader
+from caspa_cli.trajectory.settings import Selection
+from caspa_cli.trajectory.trajectory import Trajectory
+from caspa_cli.units import Length
+
+THRESHOLDS = np.dtype([("frame", "i8"), ("time", "f8"), ("r1", "f8"), ("r2", "f8"), ("r3", "f8")])
+
+
+@dataclass(frozen=True, kw_only=True)
+class ThresholdSettings(Settings):
+    max_cutoff: Length = setting(length, required=True)
+
+
+class Thresholds(Study):
+    kind = "thresholds"
+
+    def __init__(
+        self, trajectory: Trajectory, selection: Selection, settings: ThresholdSettings, earlier: dict[str, Any]
+    ) -> None:
+        self.reader = FrameReader(trajectory, selection)
+        self._max_cutoff = in_own_unit(settings.max_cutoff, self.reader)
+        self.dtypes = {"thresholds": THRESHOLDS}
+        self.settings = {"max_cutoff": self._max_cutoff}
+
+    def __call__(self, block: range) -> Part:
+        rows = []
+        for index in block:
+            frame = self.reader.read(index)
+            with located(self.reader.place(index)):
+                rows.append(
+                    (index, frame.time, *ladder.thresholds(frame.selected_positions, frame.cell, self._max_cutoff))
+                )
+        return Part(block, [("thresholds", np.array(rows, dtype=THRESHOLDS))])

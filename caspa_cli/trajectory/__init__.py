@@ -1,0 +1,1 @@
+"""Files to frames: order, restarts, topology, molecules and selection."""

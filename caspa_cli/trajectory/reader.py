@@ -1,0 +1,148 @@
+"""Frames as a study wants them, and the checks that come before the long work."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+
+from caspa_cli.engine.connectivity import bonded_molecules
+from caspa_cli.engine.frame import Fact, Frame, Particles
+from caspa_cli.errors import InputError, doubt, located, log
+from caspa_cli.formats.source import Request, evenly
+from caspa_cli.trajectory.bonds import BondHistory
+from caspa_cli.trajectory.selection import Selector, unknown_type
+from caspa_cli.trajectory.settings import BondFiles, Selection
+from caspa_cli.trajectory.topology import types_differ
+from caspa_cli.trajectory.trajectory import Trajectory
+
+_PROBE_FRAMES, _PROBE_PARTICLES = 1000, 20_000_000
+_ABSENT: dict[Fact, str] = {
+    "bonds": "there are no bonds here; give first a file that has them (a LAMMPS data file, TPR, PSF or GSD), "
+    "or a LAMMPS dump local with --bond-file",
+    "molecules": "there are no molecules here; give first a file that has them (a LAMMPS data file, TPR, PSF, GRO, "
+    "or a GSD with bonds), or dump the mol column",
+    "masses": "there are no masses here; give a topology that has them, or dump the mass column",
+}
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a study's answer rests on."""
+
+    required: frozenset[Fact] = frozenset()  # an error if absent, and a warning if guessed
+    used: frozenset[Fact] = frozenset()  # only the warning
+    types: frozenset[str] = frozenset()
+    bond_files: BondFiles | None = None  # None if bonds are of no use
+    of_all_particles: bool = False  # select among all, even if the trajectory is an atom group's
+
+
+class FrameReader:
+    """Reads any frame of a trajectory and selects from it. It can be pickled, so each worker reads for itself."""
+
+    def __init__(self, trajectory: Trajectory, selection: Selection, needs: Needs | None = None) -> None:
+        self.trajectory, self.selection, self._needs = trajectory, selection, needs or Needs()
+        self.frames = range(trajectory.n_frames)[selection.start : selection.stop : selection.step]
+        if not self.frames:
+            raise InputError(
+                f"{trajectory.name}: --start and --stop leave none of its {trajectory.n_frames} frames; "
+                "they count frames from 0, not steps or time"
+            )
+        self._selector = Selector(selection, trajectory.pieces[0].columns)
+        self._request = Request(self._selector.columns, "unwrapped" in self._needs.used)
+        self.bond_history = self._open_bonds()
+        self._check_selection()
+        self._check_needs()
+
+    def _open_bonds(self) -> BondHistory | None:
+        among_files, given = self.trajectory.files.bond_paths, self._needs.bond_files
+        if given is None and among_files:
+            raise InputError(f"{among_files[0]} holds bonds, which this command does not use; leave it out")
+        if given is None or not (paths := [*given.bond_file, *among_files]):
+            return None
+        return BondHistory(paths, given.bond_columns)
+
+    def place(self, index: int) -> str:
+        return self.trajectory.place(index)
+
+    def read(self, index: int) -> Frame:
+        with located(self.place(index)):
+            return self.prepared(self.trajectory.frame(index, self._request))
+
+    def prepared(self, frame: Frame) -> Frame:
+        """One of the trajectory's frames, with its selection, its bonds and all else that is needed."""
+        frame = frame.but(selected=None) if self._needs.of_all_particles else frame
+        frame = frame.but(selected=self._selector.indices(frame))
+        particles, required = frame.particles, self._needs.required
+        if self.bond_history:
+            particles = replace(particles, bonds=self.bond_history.bonds(frame))
+        if "molecules" in required and particles.molecules is None:
+            if particles.bonds is None:
+                raise InputError(_ABSENT["molecules"])
+            particles = replace(particles, molecules=bonded_molecules(particles.n, particles.bonds))
+        if "masses" in required and particles.masses is None:
+            raise InputError(_ABSENT["masses"])
+        return frame if particles is frame.particles else frame.but(particles=particles)
+
+    def _probe(self, varies: bool) -> Iterator[Frame]:
+        """The first frame, and if what is looked for varies, more from all over the trajectory."""
+        first = self.read(self.frames[0])
+        yield first
+        for index in self._probed(first.particles.n) if varies else ():
+            try:
+                yield self.read(index)
+            except InputError:
+                continue  # reported if and when the frame is analysed
+
+    def _probed(self, n_particles: int) -> list[int]:
+        return evenly(self.trajectory.n_frames, min(_PROBE_FRAMES, max(2, _PROBE_PARTICLES // max(n_particles, 1))))
+
+    def _check_selection(self) -> None:
+        trajectory = self.trajectory
+        if self.selection.index:
+            with located(self.place(0)):
+                self._selector.check_group(trajectory.frame(0, self._request).particles)
+        first = self.read(self.frames[0])
+        self._check_types({*self.selection.types, *self._needs.types})
+        updates = trajectory.pieces[0].selection_varies
+        if any(
+            frame.n_selected for frame in self._probe(self._selector.varies or updates or trajectory.particles_vary)
+        ):
+            return
+        complaint = f"{trajectory.name}: the selection '{self.selection}' is empty"
+        saw_all = not self._selector.varies or len(self._probed(first.particles.n)) == trajectory.n_frames
+        if saw_all and not updates:
+            raise InputError(f"{complaint}; see what there is with caspa info")
+        log.warning("%s in a sample of the frames", complaint)
+
+    def _check_types(self, names: Collection[str]) -> None:
+        missing = set(names)
+        seen: list[Particles] = []
+        for frame in self._probe(self.trajectory.particles_vary) if missing else ():
+            seen = [*seen[:1], frame.particles]
+            missing = {name for name in missing if not frame.particles.of_type(name).any()}
+            if not missing:
+                return
+        if missing:
+            raise InputError(f"{self.trajectory.name}: {unknown_type(sorted(missing), seen)}")
+
+    def _check_needs(self) -> None:
+        needs, path = self._needs, self.trajectory.files.first_path
+        first = self.read(self.frames[0])
+        if "bonds" in needs.required and not self.bond_history:
+            frames = self._probe(self.trajectory.particles_vary and first.particles.bonds is not None)
+            if not any(frame.particles.bonds is not None and len(frame.particles.bonds) for frame in frames):
+                raise InputError(f"{path}: {_ABSENT['bonds']}")
+        for fact in sorted(needs.required | needs.used):
+            if guess := first.guess(fact):
+                doubt(fact, f"{path} {guess}")
+        if "masses" in needs.used and first.particles.masses is None:
+            doubt("masses", f"{path} holds no masses, so the centres of molecules are unweighted")
+        if "ids" in needs.used:
+            self._check_order()
+
+    def _check_order(self) -> None:
+        """For following particles through time, which goes by their order where a file has no ids."""
+        piece = self.trajectory.pieces[0]
+        lacks_ids = piece.describes_particles and not piece.is_live and "id" not in piece.columns
+        if lacks_ids and len(self.frames) > 1 and types_differ(*(self.read(k).particles for k in self.frames[:2])):
+            doubt(
+                "ids", f"{piece.path} has no ids and its particles change, so tracks hold only if their order is kept"
+            )

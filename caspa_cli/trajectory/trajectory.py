@@ -1,0 +1,172 @@
+"""Pieces laid end to end as one trajectory, with one topology, unit, clock and cell convention."""
+
+import bisect
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from caspa_cli.engine.cell import CLOSED, Periodic, cell_vectors
+from caspa_cli.engine.frame import Fact, Frame, Particles
+from caspa_cli.errors import InputError, located, log
+from caspa_cli.formats.source import PLAIN, Request, Source
+from caspa_cli.trajectory.files import Files
+from caspa_cli.trajectory.order import frames_kept
+from caspa_cli.trajectory.settings import Reading
+from caspa_cli.trajectory.topology import check_fit, combine, count_mismatch
+from caspa_cli.units import unit_ratio
+
+
+class Trajectory:
+    def __init__(self, files: Files, reading: Reading) -> None:
+        self.files, self.reading, self.pieces = files, reading, files.pieces
+        self._topology = files.topology
+        self._starts = [0, *itertools.accumulate(piece.n_frames for piece in self.pieces)]
+        self._kept = frames_kept(self.pieces)
+        self.n_frames = self._starts[-1] if self._kept is None else len(self._kept)
+        self._current = first = self.pieces[0]
+        self._last: tuple[int, Request, Frame] | None = None
+        self._combined: tuple[Particles, Particles] | None = None
+
+        self.name = first.path
+        self.length_unit = reading.length_unit or (
+            "A" if first.length_unit and first.converts_by_default else first.length_unit
+        )
+        self.from_gromacs = first.from_gromacs or first.length_unit == "nm" or files.topology_format in ("GRO", "TPR")
+        steps = first.steps
+        self._steps_are_real = steps is None or len(steps) == 1 or bool((steps != steps[0]).any())
+        self._check_first_frame()
+
+    def _first_sound_frame(self) -> tuple[int, Frame]:
+        """Damage in frame 0 must not bar a run that starts after it. Any other run meets it again."""
+        faults = []
+        for index in range(min(2, self.n_frames)):
+            try:
+                with located(self.place(index)):
+                    return index, self._as_in_file(index, PLAIN)
+            except InputError as error:
+                faults.append(error)
+        raise faults[0]
+
+    def _check_first_frame(self) -> None:
+        index, raw = self._first_sound_frame()
+        piece, files = self._locate(index)[0], self.files
+        if self._topology:
+            with located(self.place(index)):
+                check_fit(files.first_path, self._topology, raw.particles)
+        self.time_unit = None
+        if self.reading.dt is None:
+            counted = "step" if raw.step is not None and self._steps_are_real else "frame"
+            self.time_unit = counted if raw.time is None else piece.time_unit
+        if raw.vectors is None or not raw.vectors.any():
+            return
+        if self.reading.box is not None:
+            log.warning("%s has a cell of its own, which --box replaces in every frame", piece.path)
+        # In reduced units LAMMPS writes its own numbers into a format that is defined in nm.
+        cell = files.topology_cell
+        if cell is not None and np.isclose(raw.vectors[0, 0], cell[0, 0], rtol=0.5) and self.length_unit == "A":
+            log.warning(
+                "%s seems to be in the units of %s, not in nm, and its lengths are now ten times those; "
+                "--length-unit nm keeps its numbers",
+                piece.path,
+                files.topology_path,
+            )
+
+    def _locate(self, index: int) -> tuple[Source, int]:
+        overall = index if self._kept is None else int(self._kept[index])
+        number = bisect.bisect_right(self._starts, overall) - 1
+        return self.pieces[number], overall - self._starts[number]
+
+    def place(self, index: int) -> str:
+        """A frame as a message names it."""
+        return f"{self._locate(index)[0].path}, frame {index}"
+
+    @property
+    def particles_vary(self) -> bool:
+        return self.n_frames > 1 and any(piece.describes_particles for piece in self.pieces)
+
+    def frame(self, index: int, request: Request = PLAIN) -> Frame:
+        return self.completed(self._as_in_file(index, request), index)
+
+    def _as_in_file(self, index: int, request: Request) -> Frame:
+        """The last frame is kept: checks and second selections ask for it again, and a stream would have to rewind."""
+        piece, within = self._locate(index)
+        if piece is not self._current:
+            self._current.close()
+            self._current = piece
+        if self._last is None or self._last[:2] != (index, request) or piece.is_live:
+            self._last = None
+            self._last = index, request, piece.read(within, request)
+        return self._last[2]
+
+    def completed(self, raw: Frame, index: int) -> Frame:
+        """A frame as its file has it, with the topology's particles, the result's units, a time and boundaries."""
+        particles = self._particles(raw.particles)
+        if not np.isfinite(raw.positions).all():
+            where = int(np.isfinite(raw.positions).all(axis=1).argmin())
+            raise InputError(
+                f"particle {particles.identifiers[where]} is at {raw.positions[where].tolist()}, which is not finite; "
+                f"if the simulation blew up, end before this frame with --stop {index}"
+            )
+        vectors = raw.vectors if raw.vectors is not None and raw.vectors.any() else None
+        lengths: dict[str, Any] = {"vectors": vectors}
+        scale = unit_ratio(self._locate(index)[0].length_unit or self.pieces[0].length_unit, self.length_unit)
+        if scale != 1:
+            lengths |= {"positions": raw.positions, "origin": raw.origin, "unwrapped": raw.unwrapped}
+            lengths = {
+                name: np.multiply(x, scale, dtype=np.float64) if x is not None else x for name, x in lengths.items()
+            }
+        if self.reading.box is not None:
+            lengths["vectors"] = cell_vectors(self.reading.box)
+        guesses = dict(raw.guesses)
+        return raw.but(
+            **lengths,
+            particles=particles,
+            periodic=self._periodicity(raw, guesses),
+            time=self._time(raw, index, guesses),
+            unit=self.length_unit,
+            guesses=guesses,
+            index=index,
+        )
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "_last": None}
+
+    def _particles(self, own: Particles) -> Particles:
+        if not self._current.describes_particles:
+            self._topology = self._topology or own
+            if self._topology.n != own.n:
+                raise count_mismatch(self.files.first_path, self._topology, own.n)
+            return self._topology
+        if self._topology is None:
+            return own
+        if self._combined is None or self._combined[0] is not own:
+            self._combined = own, combine(self.files.first_path, self._topology, own)
+        return self._combined[1]
+
+    def _time(self, raw: Frame, index: int, guesses: dict[Fact, str]) -> float:
+        has_step = raw.step is not None and self._steps_are_real
+        count = raw.step if has_step and raw.step is not None else index
+        if self.reading.dt is not None:
+            return float(f"{count * self.reading.dt:.15g}")
+        if raw.time is None:
+            guesses["time"] = f"holds no time, so it is counted in {'steps' if has_step else 'frames'}; give --dt"
+            return float(count)
+        if not math.isfinite(raw.time):
+            raise InputError(f"its time is {raw.time}; count time in steps with --dt")
+        return raw.time
+
+    def _periodicity(self, raw: Frame, guesses: dict[Fact, str]) -> Periodic:
+        if self.reading.periodic is not None:
+            return self.reading.periodic
+        a, b, c = raw.periodic or CLOSED
+        z = raw.positions[:, 2]
+        # LAMMPS calls the thin z of a 2-d run periodic. The first test spares the pass over all particles.
+        if c and len(z) > 0 and z[0] == z[-1] and (z == z[0]).all():
+            guesses["periodicity"] = "has every particle at one z, so z is taken as not periodic; --periodic settles it"
+            return a, b, False
+        return a, b, c
+
+    def close(self) -> None:
+        self._current.close()

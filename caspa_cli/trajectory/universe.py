@@ -1,0 +1,99 @@
+"""Our readers behind MDAnalysis's reader interface. Nothing here is registered, so its own readers stay as they are."""
+
+import os
+import pickle
+from typing import Any
+
+import numpy as np
+from MDAnalysis import Universe
+from MDAnalysis.coordinates.base import ReaderBase
+from MDAnalysis.core.topology import Topology
+
+from caspa_cli.engine.cell import lengths_and_angles, standard_rotation
+from caspa_cli.engine.frame import Particles
+from caspa_cli.errors import InputError, located
+from caspa_cli.formats.mdanalysis import label_attributes, topology_of
+from caspa_cli.formats.source import NOT_EXTRA, Request
+from caspa_cli.trajectory.files import open_files
+from caspa_cli.trajectory.settings import Reading
+from caspa_cli.trajectory.trajectory import Trajectory
+
+
+def load_universe(
+    *files: str | os.PathLike[str], format: str | None = None, topology_format: str | None = None
+) -> Universe:
+    """Open files as the command line does, and give an MDAnalysis Universe.
+
+    Boundary flags and the exact cell reach `CaSPA`. A dump's other columns are in ``ts.data``. Types follow the
+    frame, so an updating selection sees them change. A Universe cannot change its number of particles.
+
+    Args:
+        files: a self-contained trajectory, or a topology and then trajectories.
+        format, topology_format: override what is recognised.
+    """
+    if not files:
+        raise InputError("load_universe needs a file")
+    reading = Reading(format=format, topology_format=topology_format)
+    trajectory = Trajectory(open_files([os.fspath(file) for file in files], reading), reading)
+    if bond_paths := trajectory.files.bond_paths:
+        raise InputError(f"{bond_paths[0]}: a Universe cannot hold bonds that change; give the files to analyze")
+    topology = topology_of(trajectory.frame(0).particles)
+    universe = Universe(topology, to_guess=())
+    universe.trajectory = TrajectoryReader(trajectory, topology)
+    return universe
+
+
+class TrajectoryReader(ReaderBase):
+    def __init__(self, trajectory: Trajectory, topology: Topology) -> None:
+        super().__init__(trajectory.pieces[0].path)
+        self.format = trajectory.files.format  # on the class, it would replace the reader of MDAnalysis
+        self.source, self._topology = trajectory, topology
+        self._particles: Particles | None = None
+        self._request = Request(frozenset(trajectory.pieces[0].columns) - NOT_EXTRA, unwrapped=True)
+        self.n_atoms, self.n_frames = topology.n_atoms, trajectory.n_frames
+        self.ts = self._Timestep(self.n_atoms)
+        times = [self._read_frame(frame).time for frame in reversed(range(min(2, self.n_frames)))]
+        self.ts.dt = times[0] - times[-1] or 1.0
+
+    def _read_frame(self, frame: int) -> Any:
+        with located(self.source.place(frame)):
+            own = self.source.frame(frame, self._request)
+            if len(own.positions) != self.n_atoms:
+                raise InputError(
+                    f"it has {len(own.positions)} particles, and a Universe keeps its {self.n_atoms}; "
+                    "give the files to analyze"
+                )
+        particles = own.particles
+        if particles is not self._particles and particles.mdanalysis is None:
+            for attribute, words in label_attributes(particles).items():
+                present: Any = getattr(self._topology, attribute.attrname, None)
+                if present is not None:
+                    present.__init__(words)  # these attributes keep a table of names beside their values
+        self._particles = particles
+        ts = self.ts
+        ts.frame, ts.time, ts.positions = frame, own.time, own.positions
+        ts.data.update(own.columns, step=own.step)
+        vectors = own.vectors
+        ts.dimensions = None if vectors is None else lengths_and_angles(vectors)
+        if vectors is not None and np.triu(vectors, 1).any():  # six numbers say nothing of orientation
+            ts.positions = own.positions @ standard_rotation(vectors)
+        ts.data["caspa"] = (own, ts.positions.copy(), dimensions_of(ts))
+        return ts
+
+    def _read_next_timestep(self, ts: Any = None) -> Any:
+        if self.ts.frame + 1 >= self.n_frames:
+            raise EOFError
+        return self._read_frame(self.ts.frame + 1)
+
+    def _reopen(self) -> None:
+        self.ts.frame = -1
+
+    def close(self) -> None:
+        self.source.close()
+
+    def copy(self) -> "TrajectoryReader":
+        return pickle.loads(pickle.dumps(self))
+
+
+def dimensions_of(ts: Any) -> list[float] | None:
+    return None if ts.dimensions is None else ts.dimensions.tolist()

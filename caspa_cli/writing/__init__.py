@@ -1,1 +1,0 @@
-"""Files for other programs: stitched coordinates, and series for GROMACS tools."""
