@@ -15,7 +15,7 @@ from caspa_cli.results.writers import FileWriter
 def _write(found: Clusters, name: str) -> None:
     """All that a run does with the clusters: derive the columns, encode them, and sync the file to disk."""
     rows = {**vars(found), "n_molecules": np.zeros(len(found), np.int32)}
-    table = tables.build_table(tables.CLUSTER_COLUMNS, tables.Batch([tables.Found(0, 0.0, len(found.labels), rows)]))
+    table = tables.build_table(tables.CLUSTER_COLUMNS, tables.Batch([tables.Found(rows, 0, 0.0, len(found.labels))]))
     with FileWriter(SCRATCH / name) as writer:
         writer.begin({"clusters": table.dtype})
         writer.append("clusters", table)

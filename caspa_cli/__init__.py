@@ -13,11 +13,13 @@ if TYPE_CHECKING:
     from caspa_cli.api.arrays import find_clusters as find_clusters
     from caspa_cli.api.coordinates import info as info
     from caspa_cli.api.coordinates import stitch as stitch
+    from caspa_cli.api.reports import compare as compare
     from caspa_cli.api.reports import export as export
     from caspa_cli.api.reports import merge as merge
     from caspa_cli.api.reports import plot as plot
     from caspa_cli.api.reports import summary as summary
     from caspa_cli.api.studies import analyze as analyze
+    from caspa_cli.api.studies import profile as profile
     from caspa_cli.api.studies import rdf as rdf
     from caspa_cli.api.studies import sweep as sweep
     from caspa_cli.api.studies import thresholds as thresholds
@@ -31,8 +33,8 @@ _NAMES_IN = {
     "api.analysis_base": "CaSPA",
     "api.arrays": "find_clusters",
     "api.coordinates": "info stitch",
-    "api.reports": "export merge plot summary",
-    "api.studies": "analyze rdf sweep thresholds",
+    "api.reports": "compare export merge plot summary",
+    "api.studies": "analyze profile rdf sweep thresholds",
     "api.transformation": "Stitch",
     "engine.clusters": "Clusters",
     "results.stored": "Results read_results",

@@ -45,13 +45,13 @@ def counted(number: int, noun: str) -> str:
 _doubts: ContextVar[tuple[dict[str, str], bool] | None] = ContextVar("doubts", default=None)
 
 
-def doubt(topic: str, message: str) -> None:
+def doubt(topic: str, message: str, level: int = logging.WARNING) -> None:
     """Say that the answer rests on a guess. A run warns once of each topic, and its provenance keeps the message."""
     noted, aloud = _doubts.get() or ({}, True)
     if topic not in noted:
         noted[topic] = message
         if aloud:
-            log.warning("%s", message)
+            log.log(level, "%s", message)
 
 
 @contextmanager

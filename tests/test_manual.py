@@ -99,10 +99,11 @@ def test_links_options_and_targets_exist(page):
 def test_every_column_is_documented():
     gas = files.write_gas("gas.dump", 2)
     results = [
-        caspa_cli.analyze(gas, cutoff=1, track=True, labels=True),
+        caspa_cli.analyze(gas, cutoff=1, track=True, labels=True, species="type"),
         caspa_cli.sweep(gas, cutoffs=[1]),
         caspa_cli.thresholds(gas, max_cutoff=1),
         caspa_cli.rdf(gas),
+        caspa_cli.profile(gas, cutoff=1),
     ]
     page = (PROJECT / "docs" / "results.md").read_text()
     documented = set(re.findall(r"`(\w+)`", page))

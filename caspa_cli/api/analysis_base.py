@@ -29,6 +29,7 @@ class CaSPA(AnalysisBase):
         cutoff: contact is distance < cutoff, such as 6.0 or "0.6nm". Optional with `pairs`, `bonds` or
             `whole_molecules`.
         min_size: smaller finite clusters get no row.
+        min_molecules: nor do finite clusters of fewer molecules.
         weights: "mass", or "none" or None.
         periodic: letters of "xyz", "none", or three flags. Default: what the file says, else all.
         pairs: a cutoff for pairs of types, such as ``{("Si", "O"): 2.0}``.
@@ -51,6 +52,7 @@ class CaSPA(AnalysisBase):
         cutoff: float | str | None = None,
         *,
         min_size: int = 3,
+        min_molecules: int | None = None,
         weights: str | None = None,
         periodic: str | bool | Sequence[bool] | None = None,
         pairs: Mapping[Any, float | str] | None = None,
@@ -61,6 +63,7 @@ class CaSPA(AnalysisBase):
     ) -> None:
         super().__init__(atoms.universe.trajectory, verbose=verbose)
         given: dict[str, Any] = {"cutoff": cutoff, "pairs": pairs, "weights": weights, "min_size": min_size}
+        given["min_molecules"] = min_molecules
         settings = Connecting(**given, bonds=bonds, whole_molecules=whole_molecules, centers=centers)
         reading: dict[str, Any] = {"periodic": periodic}
         with noting_doubts() as self._doubts, leaving_as_found([atoms]):

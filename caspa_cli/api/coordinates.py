@@ -15,7 +15,7 @@ from caspa_cli.formats.registry import WRITERS
 from caspa_cli.results.safe_files import check_output, replacing, writing_to
 from caspa_cli.running.run import each_frame
 from caspa_cli.running.settings import Jobs
-from caspa_cli.settings import FIGURE_ENDINGS, output_path, setting
+from caspa_cli.settings import FIGURE_ENDINGS, one_of, output_path, setting, text
 from caspa_cli.studies.stitch import Stitcher, StitchSettings
 from caspa_cli.trajectory.overview import overview
 from caspa_cli.trajectory.reader import FrameReader, Needs
@@ -30,12 +30,15 @@ def info(*files: Any, selection: Selection, reading: Reading, bonds: BondFiles) 
     Its `facts` say of the cell, the types, the molecules and the rest whether each is stated, guessed or absent.
     """
     with noting_doubts(), opened(files, reading) as trajectory:
-        return overview(FrameReader(trajectory, selection, Needs(bond_files=bonds)))
+        return overview(FrameReader(trajectory, selection, Needs(used=frozenset(["unwrapped"]), bond_files=bonds)))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Viewing(Jobs):
     output: Path | None = setting(output_path(*WRITERS, *FIGURE_ENDINGS))
+    color: str | None = setting(one_of("cluster", "type", "dimension"))
+    view: str | None = setting(one_of("along", "across", "x", "y", "z"))
+    title: str | None = setting(text)
 
 
 @keywords
@@ -57,15 +60,25 @@ def stitch(*files: Any, settings: StitchSettings, selection: Selection, reading:
         if not writer or writer.one_frame:
             frames = frames[-1:]
         if output and writer:
-            jobs = viewing if paths_in(files) else Jobs(jobs=viewing.jobs or 1, quiet=viewing.quiet)
+            alone = settings.repeat > 1 or not paths_in(files)  # workers would hold several large frames at once
+            jobs = Jobs(jobs=viewing.jobs or 1, quiet=viewing.quiet) if alone else viewing
             _write(each_frame(stitcher, frames, jobs), trajectory.time_unit, output)
         else:
             from caspa_cli.figures.snapshot import snapshot
             from caspa_cli.figures.style import save
 
-            frame = stitcher(frames)[0]
+            with located(trajectory.place(frames[0])):
+                frame, axes, dimension = stitcher.laid_out(stitcher.reader.read(frames[0]))
             title = f"{Path(trajectory.name).name}  |  {selection}  |  frame {frame.index}, time {frame.time:g}"
-            figure = snapshot(frame, stitcher.method.rules, title)
+            figure = snapshot(
+                frame,
+                stitcher.method.rules,
+                axes,
+                dimension,
+                viewing.color,
+                viewing.view,
+                title if viewing.title is None else viewing.title,
+            )
             if output:
                 save(figure, output)
     if output:

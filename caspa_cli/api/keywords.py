@@ -40,6 +40,8 @@ def keywords(function: Callable[..., Returned]) -> Callable[..., Returned]:
         for name in given.keys() - known:
             hint = "".join(f"; did you mean {close}?" for close in get_close_matches(name, known, 1))
             raise TypeError(f"{function.__qualname__}() has no keyword {name!r}{hint}")
+        if given.get("index") is not None and given.get("group") is None and given.get("written") is None:
+            raise UsageError("--index and --group go together")
         settings = {
             name: kind(**{each.name: given.get(each.name) for each in fields(kind)}) for name, kind in kinds.items()
         }

@@ -1,5 +1,6 @@
 """The commands that ask a result. Each takes a `Results`, or the path of a stored one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -7,9 +8,16 @@ from typing import Any
 from caspa_cli.api.keywords import keywords
 from caspa_cli.api.studies import STUDIES
 from caspa_cli.errors import UsageError, counted, log
-from caspa_cli.results.stored import ResultOrPath, Results, open_result
-from caspa_cli.results.writers import FileWriter, Writer
+from caspa_cli.reports.compare import compare as compare_results
+from caspa_cli.reports.compare import transition_lines
+from caspa_cli.reports.export import export as write_exports
+from caspa_cli.reports.summary import SUMMARISED, summarise
+from caspa_cli.reports.window import Window
+from caspa_cli.results.safe_files import check_output
+from caspa_cli.results.stored import ResultOrPath, Results, Tables, open_result
+from caspa_cli.results.writers import FileWriter, StreamWriter, Writer
 from caspa_cli.running.merge import merge as merge_parts
+from caspa_cli.running.settings import STANDARD_OUTPUT, Tagging
 from caspa_cli.settings import (
     FIGURE_ENDINGS,
     RESULT_ENDINGS,
@@ -18,6 +26,8 @@ from caspa_cli.settings import (
     output_path,
     real,
     setting,
+    several,
+    text,
     words,
 )
 
@@ -34,9 +44,9 @@ def summary(result: ResultOrPath, *, times: TimeRange) -> dict[str, Any]:
 
     What cannot be told is None. Error bars allow for the correlation between frames.
     """
-    from caspa_cli.reports.summary import Window, as_json, summarise
-
-    found = as_json(summarise(Window.of(open_result(result), times.begin, times.end)))
+    tables = open_result(result)
+    tables.require(*SUMMARISED)
+    found = summarise(Window(tables, times.begin, times.end))
     for warning in found["warnings"]:
         log.warning("%s", warning)
     return found
@@ -46,41 +56,51 @@ def summary(result: ResultOrPath, *, times: TimeRange) -> dict[str, Any]:
 class Plotting(TimeRange):
     output: Path | None = setting(output_path(*FIGURE_ENDINGS, ".html"))
     only: tuple[str, ...] = setting(words, ())
+    title: str | None = setting(text)
 
 
 @keywords
 def plot(result: ResultOrPath, *, settings: Plotting) -> Any:
-    """A matplotlib Figure of all that a result has, or of what `only` names. `output` saves it, or an HTML report.
+    """A matplotlib Figure of all that a result has, or of what `only` names. `output` saves it.
+
+    An `output` that ends in .html is a report, and gives None.
 
     >>> plot(run, only="lengths").savefig("lengths.pdf")
     """
     from caspa_cli.figures.plot import plot_result
 
-    figure = plot_result(open_result(result), settings.output, settings.only, settings.begin, settings.end)
+    figure = plot_result(
+        open_result(result), settings.output, settings.only, settings.begin, settings.end, settings.title
+    )
     if settings.output:
         log.info("wrote %s", settings.output)
     return figure
 
 
 @dataclass(frozen=True, kw_only=True)
-class Storing(Settings):
+class Storing(Tagging):
     output: Path | None = setting(output_path(*RESULT_ENDINGS))
     load: bool = setting(flag, True)
 
 
+def _opened(results: Sequence[Any]) -> list[Tables]:
+    """They may also come as one list."""
+    if not (found := [open_result(result) for given in results for result in several(given)]):
+        raise UsageError("give at least one result")
+    return found
+
+
 @keywords
 def merge(*results: ResultOrPath, storing: Storing) -> Results:
-    """Join the shards of a run, given in any order. With one result and an `output`, store or convert it."""
-    if not results:
-        raise UsageError("give the results to merge")
-    parts = [open_result(result) for result in results]
-    parts[0].require(*STUDIES)
+    """Join the shards of a run, given in any order. With one result and an `output`, store, convert or tag it."""
+    parts = _opened(results)
     inputs = [file for part in parts for file in part.files]
     with FileWriter(storing.output, inputs) if storing.output else Writer() as writer:
-        merge_parts(parts, STUDIES[parts[0].kind], writer)
+        merge_parts(parts, STUDIES.get(parts[0].kind), writer, dict(storing.tag))
     merged = writer.result()
     if storing.output:
-        log.info("%s written to %s", counted(merged.provenance["frames"]["count"], "frame"), storing.output)
+        frames = merged.provenance.get("frames")
+        log.info("%s written to %s", counted(frames["count"], "frame") if frames else "table", storing.output)
     return Results(merged, storing.load)
 
 
@@ -106,7 +126,47 @@ class Exports(Settings):
 @keywords
 def export(result: ResultOrPath, *, molecules: bool = False, exports: Exports, times: TimeRange) -> None:
     """Write the series, the histogram and the index group that ``gmx clustsize`` gives."""
-    from caspa_cli.reports.export import export as write
-
-    write(open_result(result), exports.wanted, molecules, times.begin, times.end)
+    write_exports(open_result(result), exports.wanted, molecules, times.begin, times.end)
     log.info("wrote %s", ", ".join(map(str, exports.wanted.values())))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparing(TimeRange, Tagging):
+    by: str = setting(text, required=True)
+    group: str | None = setting(text)
+    output: Path | None = setting(output_path(*RESULT_ENDINGS, "-"))
+    figure: Path | None = setting(output_path(*FIGURE_ENDINGS))
+    title: str | None = setting(text)
+
+    def check(self) -> None:
+        if self.by == self.group:
+            raise UsageError("--by and --group need different keys")
+
+
+@keywords
+def compare(*results: ResultOrPath, settings: Comparing) -> Results:
+    """A row for each value of the key `by`, and of `group`. Results with the same values are replicas.
+
+    A key is a tag, or cutoff, volume, n_particles or density.
+
+    >>> scan = compare("a.h5", "b.h5", "c.h5", by="concentration")
+    >>> scan.compare["p3"], scan.provenance["half_points"], scan.provenance["crossings"]
+    """
+    parts = _opened(results)
+    inputs = [file for part in parts for file in part.files]
+    if settings.figure:
+        check_output(settings.figure, inputs)
+    writer = StreamWriter(None, keep=True) if settings.output == STANDARD_OUTPUT else Writer()
+    with FileWriter(settings.output, inputs) if settings.output and settings.output.suffix else writer as writer:
+        keys = [key for key in (settings.by, settings.group) if key]
+        table, provenance = compare_results(parts, keys, settings.begin, settings.end)
+        writer.begin({"compare": table.dtype})
+        writer.append("compare", table)
+        writer.publish(provenance | {"tags": dict(settings.tag)})
+    for line in transition_lines(provenance):
+        log.info("%s", line)
+    if settings.figure:
+        from caspa_cli.figures.plot import plot_result
+
+        plot_result(writer.result(), settings.figure, title=settings.title)
+    return Results(writer.result())

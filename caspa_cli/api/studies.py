@@ -18,12 +18,13 @@ from caspa_cli.running.settings import STANDARD_OUTPUT, Running
 from caspa_cli.running.study import Study
 from caspa_cli.settings import FIGURE_ENDINGS, RESULT_ENDINGS, output_path, setting
 from caspa_cli.studies.analyze import Analyze, AnalyzeSettings
+from caspa_cli.studies.profile import Profile, ProfileSettings
 from caspa_cli.studies.rdf import Rdf, RdfSettings
 from caspa_cli.studies.sweep import Sweep, SweepSettings
 from caspa_cli.studies.thresholds import Thresholds, ThresholdSettings
 from caspa_cli.trajectory.settings import Reading, Selection
 
-STUDIES: dict[str, type[Study]] = {study.kind: study for study in (Analyze, Rdf, Sweep, Thresholds)}
+STUDIES: dict[str, type[Study]] = {study.kind: study for study in (Analyze, Profile, Rdf, Sweep, Thresholds)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,10 +81,12 @@ def analyze(
     >>> run = analyze(universe.select_atoms("name C4A"), cutoff="0.6nm", output="run.h5")
 
     Returns:
-        `clusters` and `frames`, with `events` if `track` is set and `labels` if that is.
+        `clusters` and `frames`, and with `track`, `labels` and `species` also `events`, `labels` and `composition`.
     """
     if settings.labels and running.output == STANDARD_OUTPUT and running.table != "labels":
         raise UsageError("--labels needs a result file; give -o")
+    if running.table == "composition" and not settings.species:
+        raise UsageError("--table composition needs --species")
     settings = replace(
         settings, labels=settings.labels or running.table == "labels", track=settings.track or running.table == "events"
     )
@@ -119,3 +122,14 @@ def rdf(*files: Any, settings: RdfSettings, selection: Selection, reading: Readi
     The provenance has the `first_peak`, and the cutoff that it suggests.
     """
     return _run(Rdf, files, reading, selection, settings, running)
+
+
+@keywords
+def profile(*files: Any, settings: ProfileSettings, selection: Selection, reading: Reading, running: Drawn) -> Results:
+    """The number density of every species against the distance from a cluster's centre, across its finite axes.
+
+    That is radial for a micelle, cylindrical for a cylinder, and along the normal for a sheet.
+
+    >>> profile("system.data", "run.dump", types="1", cutoff=1.0, species="type", max_distance=6).profile
+    """
+    return _run(Profile, files, reading, selection, settings, running)

@@ -47,6 +47,6 @@ class Stitch:
         assert isinstance(source, Atoms)
         with noting_doubts(self._doubts), located(reader.place(ts.frame)):
             frame = reader.prepared(reader.trajectory.completed(source.frame_of(ts, as_stored=True), ts.frame))
-            stitched = self._stitcher.laid_out(frame)
+            stitched = self._stitcher.laid_out(frame)[0]
         ts.positions[stitched.columns["particle"]] = stitched.positions
         return ts

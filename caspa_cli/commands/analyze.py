@@ -10,7 +10,10 @@ from caspa_cli.commands import options
 @options.connecting
 @options.flag("--track", help="Follow clusters through time: adds a track column and an events table.")
 @options.flag("--labels", help="Also store each particle's cluster in each frame.")
-@options.choice("--table", of="clusters frames events labels", help="The table for standard output. Default: clusters.")
+@options.species("Count each species in each cluster: adds a composition table.")
+@options.choice(
+    "--table", of="clusters frames events labels composition", help="The table for standard output. Default: clusters."
+)
 @options.study
 def command(files: tuple[str, ...], **given: Any) -> None:
     """Find the clusters of each frame, and write the cluster table and the frame table.

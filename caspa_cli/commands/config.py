@@ -43,5 +43,7 @@ def load_config(context: click.Context, _: click.Parameter, path: str | None) ->
 def _as_typed(value: Any, option: click.Option) -> Any:
     if option.is_flag:
         return value if isinstance(value, bool) else str(value)
+    if isinstance(value, dict):
+        value = [f"{key}={each}" for key, each in value.items()]
     words = [str(each) for each in (value if isinstance(value, list) else [value])]
     return words if option.multiple else ",".join(words)

@@ -9,7 +9,20 @@ from typing import NoReturn
 import click
 
 from caspa_cli import __version__
-from caspa_cli.commands import analyze, export, info, merge, plot, rdf, stitch, summary, sweep, thresholds
+from caspa_cli.commands import (
+    analyze,
+    compare,
+    export,
+    info,
+    merge,
+    plot,
+    profile,
+    rdf,
+    stitch,
+    summary,
+    sweep,
+    thresholds,
+)
 from caspa_cli.errors import InputError, RunError, UsageError, log
 from caspa_cli.running.signals import signals_prevailing, stop_on_signals
 
@@ -31,7 +44,7 @@ def cli() -> None:
     """
 
 
-for module in (analyze, export, info, merge, plot, rdf, stitch, summary, sweep, thresholds):
+for module in (analyze, compare, export, info, merge, plot, profile, rdf, stitch, summary, sweep, thresholds):
     cli.add_command(module.command)
 
 

@@ -58,6 +58,10 @@ def common(shows_progress: bool = False) -> Decorator:
     )
 
 
+def species(help: str) -> Decorator:
+    return choice("--species", of="type name resname molecule", help=help)
+
+
 reading = combine(
     click.argument("files", metavar="FILE...", nargs=-1, required=True, type=FILE),
     choice(
@@ -68,6 +72,11 @@ reading = combine(
     value("--periodic", form="xyz|xy|...|none", help="Periodic directions. Default: what the file says, else xyz."),
     value("--box", form="a,b,c[,alpha,beta,gamma]", help="The cell, for a file that has none."),
     value("--dt", form="T", help="Time a step if the file counts steps, else a frame."),
+    value(
+        "--written",
+        form="SELECTION",
+        help="The topology's particles that the trajectory holds: an expression, or a group of --index.",
+    ),
     value("--format", form="NAME", help="Format of the trajectory, in place of what is recognised."),
     value("--topology-format", form="NAME", help="Format of the first file, likewise."),
 )
@@ -122,11 +131,15 @@ connecting = combine(
     ),
     linking,
     min_size,
+    value("--min-molecules", form="N", help="Finite clusters of fewer molecules get no row either."),
     choice("--weights", of="none mass", help="Weights of the gyration tensor. Default: none."),
 )
 
+tag = value("--tag", form="KEY=VALUE", multiple=True, help="Kept with the result, for caspa compare; repeatable.")
+
 running = combine(
     path("-o", "--output", default="-", help="The result, .csv or .h5. Default: CSV on standard output."),
+    tag,
     jobs,
     click.option(
         "--mpi/--no-mpi",
@@ -141,6 +154,7 @@ running = combine(
 
 study = combine(selecting, reading, running)
 figure = path("--figure", help="Also draw a figure: .png, .pdf or .svg. As -o, it is the only output.")
+title = value("--title", form="TEXT", help="The figure's title. '' leaves it out. Default: the file and the selection.")
 as_json = flag("--json", "as_json", help="Print JSON.")
 result = click.argument("result", type=FILE)
 results = click.argument("results", metavar="RESULT...", nargs=-1, required=True, type=FILE)

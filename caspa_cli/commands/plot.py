@@ -9,16 +9,18 @@ from caspa_cli.commands import options
 @click.command("plot", short_help="Draw a result, or make a self-contained HTML report.")
 @options.result
 @options.path("-o", "--output", required=True, help="A figure (.png, .pdf, .svg) or a report (.html).")
-@options.choice(
+@options.value(
     "--only",
-    of="lengths fractions sizes lineage",
+    form="NAME",
     multiple=True,
-    help="Draw just this figure; repeatable. Default: all that the result has.",
+    help="Draw just this figure; repeatable. Of clusters: lengths, fractions, sizes, shapes, composition, "
+    "gel, lineage.",
 )
+@options.title
 @options.time_range
 @options.common()
 def command(result: str, **given: Any) -> None:
-    """Draw a result of analyze, sweep, thresholds or rdf.
+    """Draw a result of any kind.
 
     \b
     Examples:

@@ -18,6 +18,15 @@ from caspa_cli.commands import options
 @options.flag("--with-molecules", help="Bring along the rest of each molecule.")
 @options.flag("--center", help="Put the largest cluster written in the middle of the cell.")
 @options.value("--repeat", form="N", help="Tile each percolating cluster N times along each of its windings.")
+@options.choice(
+    "--color", of="cluster type dimension", help="Of a picture. Default: dimension, or cluster if several percolate."
+)
+@options.choice(
+    "--view",
+    of="along across x y z",
+    help="Along or across the largest cluster's own axis, or along one of space. Default: a sheet edge-on.",
+)
+@options.title
 @options.connecting
 @options.selecting
 @options.reading

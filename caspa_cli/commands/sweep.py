@@ -13,6 +13,7 @@ from caspa_cli.commands import options
     required=True,
     help="A range that includes LAST, or a list with commas. Takes a unit.",
 )
+@options.linking
 @options.min_size
 @options.figure
 @options.study

@@ -8,6 +8,7 @@ from caspa_cli.commands import options
 
 @click.command("thresholds", short_help="The exact cutoffs at which percolation begins.")
 @options.value("--max-cutoff", form="R", required=True, help="How far to look. Takes a unit.")
+@options.linking
 @options.figure
 @options.study
 def command(files: tuple[str, ...], **given: Any) -> None:

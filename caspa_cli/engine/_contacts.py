@@ -5,8 +5,9 @@ import numpy as np
 from cython import address, double
 from cython.cimports.caspa_cli.engine._forest import Forest
 from cython.cimports.caspa_cli.engine._grid import Grid
-from cython.cimports.caspa_cli.engine._search import Asker, Neighbours
+from cython.cimports.caspa_cli.engine._search import PATIENCE, Asker, Neighbours
 from cython.cimports.caspa_cli.engine.filter import OVERRUN
+from cython.cimports.cpython.exc import PyErr_CheckSignals
 from cython.cimports.libc.stdint import int32_t
 
 
@@ -43,6 +44,10 @@ class Contacts:
             while count < enough and not self.done:
                 self.fill_batch()
                 n_hits: int32_t = self.neighbours.answer()
+                if self.neighbours.effort > PATIENCE:
+                    self.neighbours.effort = 0
+                    with cython.gil:
+                        PyErr_CheckSignals()
                 if count + n_hits > row_view.shape[0]:
                     with cython.gil:
                         rows = grown(rows, count, 2 * count + n_hits)

@@ -8,9 +8,10 @@ import cython
 import numpy as np
 from cython import address, cast, declare, double
 from cython.cimports.caspa_cli.engine._grid import Grid, start_of
-from cython.cimports.caspa_cli.engine._lattice import Lattice, add_vector, is_everything
-from cython.cimports.caspa_cli.engine._search import BATCH, Asker, Neighbours
+from cython.cimports.caspa_cli.engine._lattice import Lattice, add_vector, is_everything, reduce_vector
+from cython.cimports.caspa_cli.engine._search import BATCH, PATIENCE, Asker, Neighbours
 from cython.cimports.caspa_cli.engine.filter import OVERRUN
+from cython.cimports.cpython.exc import PyErr_CheckSignals
 from cython.cimports.libc.stdint import int32_t, int64_t
 from cython.cimports.libc.stdlib import free, realloc
 from cython.cimports.libc.string import memset
@@ -35,9 +36,14 @@ class Forest:
         memset(self.parent + n, 0, 4 * (4 * n + OVERRUN))
         if neighbours is not None:
             neighbours.search.tags = self.parent
-            with cython.nogil:
-                self.join_inside(neighbours)
-                self.join_through_faces(neighbours)
+            tile: int32_t = 0
+            done: cython.bint = False
+            while not done:
+                PyErr_CheckSignals()
+                neighbours.effort = 0
+                with cython.nogil:
+                    tile = self.join_inside(neighbours, tile)
+                    done = tile == grid.n and self.join_through_faces(neighbours)
             self.check()
 
     def __dealloc__(self) -> None:
@@ -55,16 +61,16 @@ class Forest:
         if self.overflowed:
             raise InputError("a cluster winds around the cell over a billion times, which is past the limit")
 
-    def join_inside(self, neighbours: Neighbours) -> cython.void:
+    def join_inside(self, neighbours: Neighbours, tile: int32_t) -> int32_t:
         """Contacts inside the brick come first. No offset is needed yet, and this loop is most of the run.
 
         The filter drops neighbours that already hang from the asker's root, which in a dense phase is nearly all.
         It knows only the earlier batches, so a batch takes slots from all over a tile and not from one cell.
+        Gives the slot to go on from, after a look for signals.
         """
         n: int32_t = self.grid.n
-        tile: int32_t = 0
         phase: int32_t
-        while tile < n and self.n_trees > 1:
+        while tile < n and self.n_trees > 1 and neighbours.effort < PATIENCE:
             for phase in range(BATCH):
                 slot: int32_t = tile + phase
                 while slot < min(n, tile + BATCH * BATCH):
@@ -72,7 +78,9 @@ class Forest:
                         self.unite(neighbours)
                     slot += BATCH
             tile += BATCH * BATCH
-        self.unite(neighbours)
+        if neighbours.n_queries:
+            self.unite(neighbours)
+        return min(tile, n) if self.n_trees > 1 else n
 
     def unite(self, neighbours: Neighbours) -> cython.void:
         k: int32_t
@@ -88,7 +96,8 @@ class Forest:
             parent[one] = parent[other] = parent[i] = parent[j] = root
         self.n_trees -= n_joined
 
-    def join_through_faces(self, neighbours: Neighbours) -> cython.void:
+    def join_through_faces(self, neighbours: Neighbours) -> cython.bint:
+        """Says whether it is done, or has only paused."""
         k: int32_t
         offset = declare(int32_t[3])
         more: cython.bint = True
@@ -98,12 +107,15 @@ class Forest:
                 root: int32_t = self.find(neighbours.image.slot, offset)
                 saturated: cython.bint = self.is_saturated(root)
                 if saturated and self.n_trees == 1:
-                    return
+                    return True
                 if not neighbours.ask_image(root if saturated else -1):
                     continue
             for k in range(neighbours.answer()):
                 asker: cython.pointer[Asker] = neighbours.askers + neighbours.search.hit_queries[k]
                 self.link(asker.slot, neighbours.search.hit_slots[k], asker.shift)
+            if more and neighbours.effort >= PATIENCE:
+                return False
+        return True
 
     def find(self, slot: int32_t, offset: cython.pointer[int32_t]) -> int32_t:
         """The root of a slot, and the slot's offset from it. Halves the path on the way."""
@@ -118,6 +130,26 @@ class Forest:
             self.parent[slot] = self.parent[above]
             slot = self.parent[slot]
         return slot
+
+    def place(self, slot: int32_t, offset: cython.pointer[int32_t]) -> int32_t:
+        """As `find`, with one offset for all that differ only by the tree's own windings."""
+        root: int32_t = self.find(slot, offset)
+        self.reduces_to_zero(root, offset)
+        return root
+
+    def reduces_to_zero(self, root: int32_t, offset: cython.pointer[int32_t]) -> cython.bint:
+        k: cython.int
+        vector = declare(int64_t[3], [offset[0], offset[1], offset[2]])
+        if self.lattice_of[root] and offset[0] | offset[1] | offset[2]:
+            reduce_vector(self.lattices + self.lattice_of[root] - 1, vector)
+            for k in range(3):
+                offset[k] = cast(int32_t, vector[k])
+        return not (vector[0] | vector[1] | vector[2])
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether no further contact can change anything."""
+        return self.n_trees == 0 or (self.n_trees == 1 and (self.grid.rank == 0 or self.is_saturated(0)))
 
     def is_saturated(self, root: int32_t) -> cython.bint:
         """Whether a tree touches all its own images already, so that contacts within it say nothing new."""
@@ -170,7 +202,7 @@ class Forest:
                 self.wind(root, row[0], row[1], row[2])
 
     def explains(self, i: int32_t, j: int32_t, shift: cython.pointer[cython.const[int32_t]]) -> cython.bint:
-        """Whether it is plain that a link would change nothing."""
+        """Whether a link would change nothing."""
         k: cython.int
         from_i = declare(int32_t[3])
         from_j = declare(int32_t[3])
@@ -178,9 +210,32 @@ class Forest:
         if root != self.find(j, from_j):
             return False
         for k in range(3):
-            if from_j[k] + shift[k] != from_i[k]:
-                return self.is_saturated(root)
-        return True
+            from_j[k] += shift[k] - from_i[k]
+        return self.reduces_to_zero(root, from_j)
+
+    def as_links(self) -> tuple[np.ndarray, np.ndarray]:
+        """Pairs of particles and the vectors between them, from which another forest can learn all that this knows."""
+        slot: int32_t
+        k: cython.int
+        row: cython.int
+        offset = declare(int32_t[3])
+        slots = np.empty((self.grid.n + 3 * self.n_lattices, 2), np.int32)
+        shifts, gaps = np.zeros((len(slots), 3)), np.zeros((len(slots), 3))
+        pair: int32_t[:, ::1] = slots
+        shift: double[:, ::1] = shifts
+        gap: double[:, ::1] = gaps
+        count: cython.Py_ssize_t = 0
+        for slot in range(self.grid.n):
+            root: int32_t = self.find(slot, offset)
+            for row in range(1 if root != slot else 3 if self.lattice_of[root] else 0):
+                pair[count, 0], pair[count, 1] = root, slot
+                for k in range(3):
+                    gap[count, k] = self.grid.wrapped[slot][k] - self.grid.wrapped[root][k]
+                    shift[count, k] = (
+                        offset[k] if root != slot else self.lattices[self.lattice_of[root] - 1].rows[row][k]
+                    )
+                count += 1
+        return self.grid.particle_of[slots[:count]], (gaps + shifts @ self.grid.cell.lattice)[:count]
 
     def link_pairs(self, slots: cython.const[int32_t][:, ::1], vectors: cython.const[double][:, ::1] | None) -> None:
         """Join pairs of slots: the second at the given vector from the first, or with `None` at its nearest."""
@@ -209,10 +264,13 @@ class Forest:
         self.check()
         return used
 
-    def census(self, min_size: int64_t) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def census(
+        self, min_size: int64_t, counts: cython.const[int32_t][::1] | None = None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, int, int]:
         """Flatten the trees, and give the root, size and dimension of each that is large enough or infinite.
 
-        The largest comes first, and of equals the one with the lowest particle.
+        The largest comes first, and of equals the one with the lowest particle. `counts` are the particles that each
+        point stands for. Then come the number of all finite trees, and the sum of their squared sizes.
         """
         slot: int32_t
         row: int32_t
@@ -224,6 +282,8 @@ class Forest:
         lowest: cython.pointer[int32_t] = size + n
         kept: cython.pointer[int32_t] = lowest + n
         n_kept: int32_t = 0
+        counted: cython.bint = counts is not None
+        squares: int64_t = 0
         with cython.nogil:
             for slot in range(n):
                 above: int32_t = parent[slot]
@@ -232,10 +292,11 @@ class Forest:
                 for k in range(3):
                     self.offset[slot][k] += self.offset[above][k]
                 size[slot], lowest[slot] = 0, n
-                size[root] += 1
+                size[root] += counts[self.grid.order[slot]] if counted else 1
                 lowest[root] = min(lowest[root], self.grid.order[slot])
             for slot in range(n):
                 kept[n_kept] = slot
+                squares += cast(int64_t, size[slot]) * size[slot]
                 n_kept += (size[slot] >= min_size) | ((parent[slot] == slot) & (self.lattice_of[slot] != 0))
 
         sizes, roots, dimensions = np.empty(n_kept, np.int64), np.empty(n_kept, np.int32), np.empty(n_kept, np.int32)
@@ -246,12 +307,51 @@ class Forest:
             size_out[row] = lowest[kept[row]] - (cast(int64_t, size[kept[row]]) << 32)  # the sort key, for now
         ranking = sizes.argsort().astype(np.int64, copy=False)
         ranked: cython.pointer[int64_t] = cast(cython.pointer[int64_t], start_of(ranking))
+        n_finite: int32_t = self.n_trees
         for row in range(n_kept):
             root = kept[ranked[row]]
             root_out[row], size_out[row] = root, size[root]
             dimension_out[row] = self.lattices[self.lattice_of[root] - 1].rank if self.lattice_of[root] else 0
+            if dimension_out[row]:
+                n_finite, squares = n_finite - 1, squares - size_out[row] * size_out[row]
         give_back("scratch", scratch)
-        return roots, sizes, dimensions
+        return roots, sizes, dimensions, n_finite, squares
+
+    def count_molecules(
+        self, roots: cython.const[int32_t][::1], members: cython.const[int32_t][:, ::1]
+    ) -> tuple[np.ndarray, int, int]:
+        """After `census`: the molecules in each of some trees, all molecules, and those that share no tree.
+
+        A row of `members` is a particle and its molecule. Those of one molecule follow each other.
+        """
+        slot: int32_t
+        at: cython.Py_ssize_t
+        n: cython.Py_ssize_t = self.grid.n
+        n_members: cython.Py_ssize_t = members.shape[0]
+        scratch = borrow("scratch", 12 * n + 4)
+        root_of: cython.pointer[int32_t] = cast(cython.pointer[int32_t], start_of(scratch))
+        count: cython.pointer[int32_t] = root_of + n
+        latest: cython.pointer[int32_t] = count + n
+        counts = np.empty(roots.shape[0], np.int32)
+        count_out: cython.pointer[int32_t] = cast(cython.pointer[int32_t], start_of(counts))
+        n_molecules: int32_t = 0
+        n_free: int32_t = 0
+        is_free: cython.bint = True
+        with cython.nogil:
+            for slot in range(n):
+                root_of[self.grid.order[slot]], count[slot], latest[slot] = self.parent[slot], 0, -1
+            for at in range(n_members):
+                root: int32_t = root_of[members[at, 0]]
+                count[root] += latest[root] != members[at, 1]
+                latest[root] = members[at, 1]
+            for at in range(n_members):
+                is_last: cython.bint = at + 1 == n_members or members[at + 1, 1] != members[at, 1]
+                is_free &= count[root_of[members[at, 0]]] == 1
+                n_molecules, n_free, is_free = n_molecules + is_last, n_free + (is_last & is_free), is_free | is_last
+            for at in range(roots.shape[0]):
+                count_out[at] = count[roots[at]]
+        give_back("scratch", scratch)
+        return counts, n_molecules, n_free
 
 
 @cython.cfunc

@@ -93,6 +93,15 @@ class Grid:
             self.stride_z = cast(uint64_t, 0.5698402909980532 * self.n_buckets) | 1
             self.mask = self.n_buckets - 1
 
+    def crowding(self) -> float:
+        """How many other points share a point's cell, on average. The search takes time in proportion."""
+        bucket: uint64_t
+        total: double = 0
+        for bucket in range(self.n_buckets):
+            count: double = self.starts[bucket + 1] - self.starts[bucket]
+            total += count * (count - 1)
+        return total / max(self.n, 1)
+
     def end_search(self) -> None:
         """Free what only a search needs. No search may be used after this."""
         give_back("scratch", self.searched)

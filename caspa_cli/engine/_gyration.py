@@ -244,17 +244,3 @@ def project(
 @cython.exceptval(check=False)
 def dot(a: cython.p_const_double, b: cython.p_const_double) -> double:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-def count_groups(labels: cython.const[int32_t][::1], groups: cython.const[int32_t][::1], n_rows: int) -> np.ndarray:
-    """How many different groups each row has a particle of. `groups` ascends; -1 is no group."""
-    counts = np.zeros(n_rows + 1, np.int32)
-    count: int32_t[::1] = counts
-    latest: int32_t[::1] = np.full(n_rows + 1, -1, np.int32)
-    particle: cython.Py_ssize_t
-    with cython.nogil:
-        for particle in range(labels.shape[0]):
-            row: int32_t = labels[particle] + 1
-            count[row] += latest[row] != groups[particle]
-            latest[row] = groups[particle]
-    return counts[1:]

@@ -53,6 +53,15 @@ def subtract_multiple(
         lattice.overflowed |= llabs(vector[k]) > LARGEST_ENTRY
 
 
+def reduce_vector(lattice: cython.pointer[cython.const[Lattice]], vector: cython.pointer[int64_t]) -> cython.void:
+    """Make it the same for all vectors that differ by one of the lattice, and so zero for those in it."""
+    column: cython.int
+    spare: Lattice = lattice[0]
+    for column in range(3):
+        if spare.rows[column][column]:
+            subtract_multiple(cython.address(spare), vector, spare.rows[column], column)
+
+
 def is_everything(lattice: cython.pointer[cython.const[Lattice]], rank: cython.int) -> cython.bint:
     """Whether the lattice holds every vector of the first `rank` dimensions, so that none can add to it."""
     return (lattice.rows[0][0] == 1) + (lattice.rows[1][1] == 1) + (lattice.rows[2][2] == 1) == rank

@@ -1,10 +1,11 @@
 cimport cython
-from libc.stdint cimport int32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from caspa_cli.engine._grid cimport Grid
 from caspa_cli.engine.filter cimport Filter, Query, Run, Search
 
 cdef enum:
+    PATIENCE = 1 << 26  # `effort` after which a long search looks for signals
     BATCH = 16
     MOST_RUNS = BATCH * 32  # a query has up to four by four rows, each of which may wrap around the table
 
@@ -37,6 +38,7 @@ cdef class Neighbours:
     cdef Run runs[MOST_RUNS]
     cdef int32_t n_runs, n_slots
     cdef Image image
+    cdef int64_t effort
 
     cdef inline void add_runs(self, const int32_t *begins, const int32_t *ends, int count) noexcept nogil
     cdef inline void add_buckets(self, uint64_t first, uint64_t n_buckets, int32_t begin) noexcept nogil

@@ -162,6 +162,7 @@ class Neighbours:
         """Fill `search` with the batch's exact contacts, and count them. `askers` holds until the next question."""
         k: int32_t
         n_hits: int32_t = self.filter(address(self.search), self.runs, self.n_runs)
+        self.effort += self.n_slots + 16 * cast(int64_t, n_hits) + 1024
         self.n_queries = self.n_runs = self.n_slots = 0
         if not (self.search.doubtful or self.by_kind):
             return n_hits

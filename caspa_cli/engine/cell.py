@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,16 +37,31 @@ class Cell:
     heights: np.ndarray  # (rank,)
     dual: np.ndarray  # (3, 3) dual @ x is x in cell vectors; the rows of open directions are zero
 
-    @property
+    @cached_property
+    def reciprocal(self) -> np.ndarray:
+        """(3, 3): reciprocal @ x is x in rows of `lattice`."""
+        rows = np.zeros((3, 3))
+        rows[: self.rank] = np.linalg.pinv(self.lattice[: self.rank]).T
+        return rows
+
+    @cached_property
+    def measures(self) -> dict[int, float]:
+        """The area that a and b span, and the volume; nan where there is none."""
+        a, b, c = self.vectors
+        normal = np.cross(a, b)
+        exact = {2: np.linalg.norm(normal), 3: abs(normal @ c)}
+        return {n: float(f"{measure:.13g}") or math.nan for n, measure in exact.items()}  # 8.6 cubed is 636.056
+
+    @cached_property
     def thinnest(self) -> float:
         return min(self.heights.tolist(), default=math.inf)
 
-    def check_cutoff(self, cutoff: float) -> None:
+    def check_cutoff(self, cutoff: float, name: str = "the cutoff") -> None:
         if not 0 < cutoff < math.inf:
-            raise InputError(f"the cutoff must be a positive length, not {cutoff:g}")
+            raise InputError(f"{name} must be a positive length, not {cutoff:g}")
         if cutoff > MAX_CUTOFF_IN_HEIGHTS * self.thinnest:
             raise InputError(
-                f"the cutoff {cutoff:g} is over {MAX_CUTOFF_IN_HEIGHTS} times the cell's height of {self.thinnest:g}; "
+                f"{name} {cutoff:g} is over {MAX_CUTOFF_IN_HEIGHTS} times the cell's height of {self.thinnest:g}; "
                 "check its unit, or make the thin direction not periodic"
             )
 

@@ -1,7 +1,8 @@
 """One configuration's clusters: check the arrays, run the kernels, and name the results."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -63,7 +64,31 @@ class Links:
 @dataclass(frozen=True)
 class PairCutoffs:
     kinds: np.ndarray  # (N,) int32 index into `cutoffs`
-    cutoffs: np.ndarray  # (K, K) symmetric; 0 where two kinds never touch
+    cutoffs: np.ndarray  # (K, K) symmetric; 0 where two kinds never touch, and nan where the general cutoff holds
+
+
+class Sites(NamedTuple):
+    """What is joined: the selected particles, or the centres of their molecules."""
+
+    positions: np.ndarray
+    cell: Cell
+    links: Sequence[Links] = ()
+    pairs: PairCutoffs | None = None
+    members: np.ndarray | None = None  # (n, 2) int32 rows of a site and its molecule, in order of molecule
+    counts: np.ndarray | None = None  # (N,) int32 particles that each stands for, if not one
+
+
+class Census(NamedTuple):
+    """The clusters that have a row, largest first, and counts that include those with none."""
+
+    roots: np.ndarray
+    size: np.ndarray
+    dimension: np.ndarray
+    n_finite: int
+    finite_squares: int  # the sum of the squared sizes of the finite clusters
+    n_molecules: np.ndarray
+    n_all_molecules: int
+    n_free_molecules: int
 
 
 def checked_positions(positions: ArrayLike, cell: Cell) -> np.ndarray:
@@ -92,29 +117,62 @@ def make_grid(positions: ArrayLike, cell: Cell, reach: float | None) -> Grid:
     return Grid(checked_positions(positions, cell), cell, reach or 0.0)
 
 
-def cluster(
-    positions: ArrayLike,
-    cell: Cell,
-    cutoff: float | PairCutoffs | None,
-    links: Iterable[Links] = (),
-    *,
-    min_size: int = 1,
-    weights: ArrayLike | None = None,
-    stitch: bool = True,
-) -> Clusters:
-    """Join contacts and links, and measure the clusters. Without `stitch`, `stitched` is left empty."""
-    by_kind = (cutoff.kinds, cutoff.cutoffs) if isinstance(cutoff, PairCutoffs) else ()
-    grid = make_grid(positions, cell, float(cutoff.cutoffs.max()) if isinstance(cutoff, PairCutoffs) else cutoff)
-    weights = _checked_weights(weights, grid.n)
-    forest = Forest(grid, Neighbours(grid, grid.reach, *by_kind) if grid.reach else None)
-    grid.end_search()
+def add_links(forest: Forest, links: Iterable[Links]) -> None:
+    grid = forest.grid
     for some in links:
         slot_of = np.empty(grid.n, np.int32)
         slot_of[grid.particle_of] = np.arange(grid.n, dtype=np.int32)
         vectors = None if some.vectors is None else np.ascontiguousarray(some.vectors, dtype=np.float64)
         forest.link_pairs(np.ascontiguousarray(slot_of[some.pairs]), vectors)
 
-    roots, size, dimension = forest.census(min(min_size, MAX_PARTICLES + 1))
+
+def take_census(forest: Forest, sites: Sites, min_size: int, min_molecules: int = 0) -> Census:
+    roots, size, dimension, *finite = forest.census(min(min_size, MAX_PARTICLES + 1), sites.counts)
+    if sites.members is None:
+        return Census(roots, size, dimension, finite[0], finite[1], np.zeros(len(roots), np.int32), 0, 0)
+    counts, *molecules = forest.count_molecules(roots, sites.members)
+    if min_molecules:
+        kept = (counts >= min(min_molecules, MAX_PARTICLES + 1)) | (dimension > 0)
+        roots, size, dimension, counts = roots[kept], size[kept], dimension[kept], counts[kept]
+    return Census(roots, size, dimension, finite[0], finite[1], counts, molecules[0], molecules[1])
+
+
+def cluster(
+    positions: ArrayLike,
+    cell: Cell,
+    cutoff: float | None,
+    links: Sequence[Links] = (),
+    *,
+    min_size: int = 1,
+    weights: ArrayLike | None = None,
+    stitch: bool = True,
+) -> Clusters:
+    return measure(Sites(np.asarray(positions), cell, links), cutoff, min_size, weights=weights, stitch=stitch)[0]
+
+
+def measure(
+    sites: Sites,
+    cutoff: float | None,
+    min_size: int,
+    min_molecules: int = 0,
+    *,
+    weights: ArrayLike | None = None,
+    stitch: bool = True,
+) -> tuple[Clusters, Census]:
+    """Join contacts and links, and measure the clusters. Without `stitch`, `stitched` is left empty."""
+    cell = sites.cell
+    by_kind: tuple[np.ndarray, ...] = ()
+    if sites.pairs is not None:
+        by_kind = (sites.pairs.kinds, cutoffs := np.nan_to_num(sites.pairs.cutoffs, nan=cutoff or 0.0))
+        cutoff = float(cutoffs.max()) or None
+    grid = make_grid(sites.positions, cell, cutoff)
+    weights = _checked_weights(weights, grid.n)
+    forest = Forest(grid, Neighbours(grid, grid.reach, *by_kind) if grid.reach else None)
+    grid.end_search()
+    add_links(forest, sites.links)
+
+    census = take_census(forest, sites, min_size, min_molecules)
+    roots, size, dimension = census[:3]
     labels, moments, stitched = _gyration.gather(forest, roots, weights, stitch)
     if weights is not None and not moments[:, 0].all():
         raise InputError("all the particles of one cluster have zero weight, so it has no centre; use no weights")
@@ -127,16 +185,7 @@ def cluster(
     else:
         _gyration.move_clusters(stitched, labels, moves)
     lambdas, axes, period = _gyration.shapes(moments, dimension, winding, cell.vectors)
-    return Clusters(size, dimension, lambdas, axes, center, winding, period, copies, labels, stitched)
-
-
-def count_molecules(found: Clusters, molecules: np.ndarray) -> np.ndarray:
-    """How many molecules have a particle in each cluster. `molecules` is int32, and -1 for a particle in none."""
-    labels = found.labels
-    if (molecules[1:] < molecules[:-1]).any():
-        order = np.argsort(molecules, kind="stable")
-        labels, molecules = labels[order], molecules[order]
-    return _gyration.count_groups(labels, molecules, len(found))
+    return Clusters(size, dimension, lambdas, axes, center, winding, period, copies, labels, stitched), census
 
 
 def _checked_weights(weights: ArrayLike | None, n_particles: int) -> np.ndarray | None:

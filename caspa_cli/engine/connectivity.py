@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine.cell import OPEN, Cell, make_cell
-from caspa_cli.engine.clusters import Clusters, Links, PairCutoffs, cluster
+from caspa_cli.engine.cell import Cell
+from caspa_cli.engine.clusters import Clusters, Links, PairCutoffs, Sites, cluster, measure
 from caspa_cli.engine.frame import Frame, pairs_among
+from caspa_cli.engine.molecules import check_bond_lengths, first_members, inner_bonds, nearest_vectors, whole_molecules
 from caspa_cli.errors import InputError
 
 
@@ -43,63 +44,83 @@ class Connectivity:
 
 def connect(frame: Frame, rules: Connectivity, *, min_size: int, weights: Any = None, stitch: bool = False) -> Clusters:
     """The clusters of the selected particles. `weights` has one entry for each of those."""
-    links = []
-    cutoff: float | PairCutoffs | None = _pair_cutoffs(frame, rules) if rules.pairs else rules.cutoff
+    return measure(*particle_sites(frame, rules), min_size, weights=weights, stitch=stitch)[0]
+
+
+def particle_sites(frame: Frame, rules: Connectivity) -> tuple[Sites, float | None]:
+    """The selected particles with all their links, and the cutoff that is left to search by."""
+    links, cutoff = [], rules.cutoff
     if rules.bonds:
-        assert frame.particles.bonds is not None
-        links.append(Links(pairs_among(frame.particles.bonds, frame.selected, frame.particles.n)))
+        links.append(Links(selected_bonds(frame)))
     if rules.needs_molecules:
-        labels, whole, winding = whole_molecules(frame)
-        labels, whole = frame.pick(labels), frame.pick(whole)
-        links.append(_holding_together(labels, whole, winding, frame.cell))
+        molecules = whole_molecules(frame)
+        labels, whole = frame.pick(molecules.labels), frame.pick(molecules.stitched)
+        links.append(_holding_together(labels, whole, molecules.winding, frame.cell))
         if rules.centers:
-            links.append(_between_centers(frame, labels, whole, winding, rules.cutoff))
+            molecule, centers = _centers(frame, labels, whole, molecules.winding)
+            found = cluster(centers, frame.cell, cutoff)
+            moved = whole + (found.stitched - centers)[molecule]
+            links.append(_holding_together(found.labels[molecule], moved, found.winding, frame.cell))
             cutoff = None
-    positions = frame.pick(frame.positions)
-    return cluster(positions, frame.cell, cutoff, links, min_size=min_size, weights=weights, stitch=stitch)
+    pairs = frame.derived(repr(rules.pairs), lambda: _pair_cutoffs(frame, rules)) if rules.pairs else None
+    return Sites(frame.selected_positions, frame.cell, links, pairs, selected_members(frame)), cutoff
 
 
-def whole_molecules(frame: Frame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each particle's molecule, its position in the whole molecule, and each molecule's windings.
-
-    Bonds lead the way, since a molecule can be longer than half the cell. A part that no bond reaches goes to the
-    image nearest to the molecule's preceding particle.
-    """
+def sites_for_any_cutoff(frame: Frame, rules: Connectivity) -> Sites:
+    """What contacts are measured between, with the links that hold whatever the cutoff."""
+    if not rules.centers:
+        return particle_sites(frame, rules)[0]
+    molecules, cell = whole_molecules(frame), frame.cell
+    whole = frame.pick(molecules.stitched)
+    molecule, centers = _centers(frame, frame.pick(molecules.labels), whole, molecules.winding)
+    links = []
+    if rules.bonds:
+        bonds, arms = selected_bonds(frame), whole - centers[molecule]
+        vectors, _ = nearest_vectors(whole, bonds, cell)
+        links.append(Links(molecule[bonds], arms[bonds[:, 0]] + vectors - arms[bonds[:, 1]]))
     assert frame.particles.molecules is not None
+    members = _members(frame.pick(frame.particles.molecules)[first_members(molecule, len(centers))])
+    return Sites(centers, cell, links, None, members, np.bincount(molecule).astype(np.int32))
+
+
+def selected_bonds(frame: Frame) -> np.ndarray:
+    """Those of two selected particles, numbered as in the selection."""
+    bonds = frame.particles.bonds
+    assert bonds is not None
+    return frame.derived("bonds", lambda: pairs_among(bonds, frame.selected, frame.particles.n))
+
+
+def selected_members(frame: Frame) -> np.ndarray | None:
+    """As `Sites.members`."""
     molecules = frame.particles.molecules
+    return None if molecules is None else frame.derived("members", lambda: _members(frame.pick(molecules)))
+
+
+def check_bonds(frame: Frame, rules: Connectivity) -> None:
+    """Warn of bonds that the rules use and that cannot be right."""
+    bonds = frame.particles.bonds
+    if rules.bonds and bonds is not None:
+        check_bond_lengths(frame, bonds if frame.selected is None else frame.selected[selected_bonds(frame)])
+    if rules.needs_molecules:
+        check_bond_lengths(frame, inner_bonds(frame))
+
+
+def _members(molecules: np.ndarray) -> np.ndarray:
     order = np.argsort(molecules, kind="stable")
-    chain = np.column_stack([order[:-1], order[1:]])
-    chain = chain[(molecules[chain[:, 0]] == molecules[chain[:, 1]]) & (molecules[chain[:, 0]] >= 0)]
-    bonds = np.empty((0, 2), np.int64) if frame.particles.bonds is None else frame.particles.bonds
-    bonds = bonds[(molecules[bonds[:, 0]] == molecules[bonds[:, 1]]) & (molecules[bonds[:, 0]] >= 0)]
-    found = cluster(frame.positions, frame.cell, None, [Links(bonds)])
-    starts_part = np.zeros(len(molecules), bool)
-    starts_part[_first_members(found.labels, len(found))] = True
-    chain = chain[starts_part[chain[:, 1]]]
-    if len(chain):
-        found = cluster(frame.positions, frame.cell, None, [Links(np.vstack([bonds, chain]))])
-    return found.labels, found.stitched, found.winding
-
-
-def _first_members(labels: np.ndarray, n_groups: int) -> np.ndarray:
-    """The lowest index in each group, or the number of labels for a group that has none."""
-    first = np.full(n_groups, len(labels))
-    np.minimum.at(first, labels, np.arange(len(labels)))
-    return first
+    order = order[molecules[order] >= 0]
+    return np.ascontiguousarray(np.column_stack([order, molecules[order]]), np.int32)
 
 
 def _holding_together(labels: np.ndarray, whole: np.ndarray, winding: np.ndarray, cell: Cell) -> Links:
     """Links that keep each group in the shape it has in `whole`, and repeat it by its windings."""
-    first = _first_members(labels, len(winding))
+    first = first_members(labels, len(winding))
     group, row = np.nonzero(winding.any(axis=2) & (first < len(labels))[:, None])
     pairs = np.vstack([np.column_stack([first[labels], np.arange(len(labels))]), np.column_stack([first[group]] * 2)])
     return Links(pairs, np.vstack([whole - whole[first[labels]], winding[group, row] @ cell.vectors]))
 
 
-def _between_centers(
-    frame: Frame, labels: np.ndarray, whole: np.ndarray, winding: np.ndarray, cutoff: float | None
-) -> Links:
-    """Cluster the centres of the molecules' selected particles, and hand the result down to the particles."""
+def _centers(frame: Frame, labels: np.ndarray, whole: np.ndarray, winding: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each selected particle's molecule, from 0, and the centres of the molecules' selected particles."""
     present, molecule = np.unique(labels, return_inverse=True)
     if winding[present].any():
         raise InputError("a molecule is bonded to its own periodic image, so it has no centre; use bonds instead")
@@ -107,26 +128,18 @@ def _between_centers(
     total = np.bincount(molecule, masses)
     if not (total > 0).all():
         raise InputError("a molecule's selected particles have no mass, so it has no centre; select others")
-    centers = np.column_stack([np.bincount(molecule, masses * along) / total for along in whole.T])
-    found = cluster(centers, frame.cell, cutoff)
-    moved = whole + (found.stitched - centers)[molecule]
-    return _holding_together(found.labels[molecule], moved, found.winding, frame.cell)
+    return molecule, np.column_stack([np.bincount(molecule, masses * along) / total for along in whole.T])
 
 
-def _pair_cutoffs(frame: Frame, rules: Connectivity) -> PairCutoffs | None:
+def _pair_cutoffs(frame: Frame, rules: Connectivity) -> PairCutoffs:
     names = sorted({name for pair in rules.pairs for name in pair})
-    kinds = np.zeros(len(frame.positions), np.int32)
+    kinds = np.zeros(frame.particles.n, np.int32)
     for kind, name in enumerate(names, 1):
-        if kinds[frame.particles.of_type(name)].any():
+        if kinds[of_type := frame.particles.of_type(name)].any():
             raise InputError(f"some particles are both {name} and another type that has a pair cutoff; use one naming")
-        kinds[frame.particles.of_type(name)] = kind
-    cutoffs = np.full((len(names) + 1,) * 2, rules.cutoff or 0.0, dtype=np.float64)
+        kinds[of_type] = kind
+    cutoffs = np.full((len(names) + 1,) * 2, np.nan)
     for (a, b), cutoff in rules.pairs.items():
         i, j = names.index(a) + 1, names.index(b) + 1
         cutoffs[i, j] = cutoffs[j, i] = cutoff
-    return PairCutoffs(frame.pick(kinds), cutoffs) if cutoffs.any() else None
-
-
-def bonded_molecules(n: int, bonds: np.ndarray) -> np.ndarray:
-    """Molecules for a file that has only bonds: the connected pieces."""
-    return cluster(np.zeros((n, 3), np.float32), make_cell(None, OPEN), None, [Links(bonds)], stitch=False).labels
+    return PairCutoffs(frame.pick(kinds), cutoffs)

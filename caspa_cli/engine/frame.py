@@ -65,6 +65,7 @@ class Particles:
     type_masses: dict[str, float] = field(default_factory=dict)
     guesses: Guesses = field(default_factory=dict)
     mdanalysis: Any = None  # the Topology, if MDAnalysis parsed the file
+    mdanalysis_rows: np.ndarray | None = None  # of these particles in it, if they are not all
 
     @cached_property
     def identifiers(self) -> np.ndarray:
@@ -83,7 +84,8 @@ class Particles:
 
     def label_with(self, name: str) -> str | None:
         """The kind of label that a word selects by: types first, and then labels, elements and atom names."""
-        return next((kind for kind in TYPE_LABELS if kind in self.labels and name in self.labels[kind].names), None)
+        kinds = (*TYPE_LABELS[1:], "type") if "types" in self.guesses else TYPE_LABELS  # what is stated wins
+        return next((kind for kind in kinds if kind in self.labels and name in self.labels[kind].names), None)
 
     def of_type(self, name: str) -> np.ndarray:
         kind = self.label_with(name)
@@ -97,7 +99,7 @@ class Particles:
             n=len(places),
             labels={kind: labels.take(places) for kind, labels in self.labels.items()},
             bonds=None if self.bonds is None else pairs_among(self.bonds, places, self.n),
-            mdanalysis=None,
+            mdanalysis_rows=places if self.mdanalysis_rows is None else self.mdanalysis_rows[places],
             **{name: values[places] for name, values in arrays.items() if values is not None},
         )
 
@@ -163,6 +165,17 @@ class Frame:
         if self.vectors is None and any(periodic):
             raise InputError("there is no periodic cell; give one with --box a,b,c, or use --periodic none")
         return make_cell(self.vectors, periodic, self.origin)
+
+    @property
+    def n_dimensions(self) -> int:
+        """Two if c is not periodic and every particle has the same z."""
+        z = self.positions[:, 2]
+        return 3 if (self.periodic or CLOSED)[2] or (len(z) and (z[0] != z[-1] or np.ptp(z))) else 2
+
+    @property
+    def volume(self) -> float:
+        """Of the cell, or in two dimensions its area."""
+        return self.cell.measures[self.n_dimensions]
 
     @property
     def n_selected(self) -> int:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from caspa_cli.figures.style import COLORS, GREY, MARKERS, legend_beside, name_of, with_unit
+from caspa_cli.reports.window import Window
 
 
 def draw_rdf(figure: Any, table: np.ndarray, provenance: dict[str, Any]) -> None:
@@ -24,7 +25,8 @@ def draw_rdf(figure: Any, table: np.ndarray, provenance: dict[str, Any]) -> None
     axes.set_ylim(bottom=0)
 
 
-def draw_sweep(figure: Any, table: np.ndarray, provenance: dict[str, Any]) -> None:
+def draw_sweep(figure: Any, window: Window) -> None:
+    table, provenance = window.frames, window.provenance
     axes = figure.subplots()
     cutoffs = np.array(provenance["settings"]["cutoffs"])
     lines = [(f"f{d}", name_of(d), COLORS[d], MARKERS[d], "solid") for d in range(4)]
@@ -33,7 +35,7 @@ def draw_sweep(figure: Any, table: np.ndarray, provenance: dict[str, Any]) -> No
         ("largest_fraction", "largest cluster", "black", "", "dashed"),
     ]
     counted = table[table["n_particles"] > 0]
-    rung = np.searchsorted(cutoffs, counted["cutoff"])
+    rung = np.searchsorted((cutoffs[1:] + cutoffs[:-1]) / 2, counted["cutoff"])
     for column, label, color, marker, dashes in lines:
         means = np.bincount(rung, counted[column], len(cutoffs)) / np.bincount(rung, minlength=len(cutoffs)).clip(1)
         if means.any():
@@ -45,7 +47,8 @@ def draw_sweep(figure: Any, table: np.ndarray, provenance: dict[str, Any]) -> No
     legend_beside(axes)
 
 
-def draw_thresholds(figure: Any, table: np.ndarray, provenance: dict[str, Any]) -> None:
+def draw_thresholds(figure: Any, window: Window) -> None:
+    table, provenance = window.frames, window.provenance
     axes = figure.subplots()
     limit = provenance["settings"]["max_cutoff"]
     start = 0.8 * min(table["r1"].min(), limit)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from html import escape
 from typing import Any
 
-from caspa_cli.figures.style import Panel, caption, compose, render
+from caspa_cli.figures.style import Panel, compose, render
 from caspa_cli.reports.summary_text import Section, sections
 
 _STYLE = """
@@ -16,7 +16,7 @@ h1 { margin-bottom: 0.2rem; } h3 { font-size: 1rem; margin: 0 0 0.3rem; } img { 
 .warning { border-left: 4px solid #E69F00; background: #fdf5e3; padding: 0.5rem 0.8rem; }
 .columns { columns: 24rem; column-gap: 2.5rem; } section { break-inside: avoid; padding-bottom: 1.2rem; }
 table { border-collapse: collapse; width: 100%; } tr { border-top: 1px solid #e4e4e4; }
-th { font-weight: normal; text-align: left; color: #555; padding: 0.1rem 1rem 0.1rem 0; overflow-wrap: normal; }
+th { font-weight: normal; text-align: left; color: #555; padding: 0.1rem 1rem 0.1rem 0; overflow-wrap: break-word; }
 td { text-align: right; font-variant-numeric: tabular-nums; white-space: pre-wrap; }
 """
 
@@ -41,15 +41,15 @@ def _settings(provenance: dict[str, Any]) -> list[Section]:
         inputs = [*inputs[:4], ("...", f"{len(inputs) - 7} more"), *inputs[-3:]]
     made = [
         ("program", f"caspa {provenance['version']} {provenance['kind']}"),
-        ("frames", _in_words(provenance["frames"])),
+        *((name, _in_words(provenance[name])) for name in ("frames", "tags") if provenance.get(name)),
     ]
     chosen = {**provenance["selection"], **provenance["settings"]}
     options = [(name.replace("_", " "), _in_words(value)) for name, value in chosen.items() if value]
     return [("Run", made + inputs), ("Selection and options", options)]
 
 
-def report_html(panels: Sequence[Panel], provenance: dict[str, Any], summary: dict[str, Any] | None) -> str:
-    about = escape(caption(provenance))
+def report_html(panels: Sequence[Panel], provenance: dict[str, Any], summary: dict[str, Any] | None, title: str) -> str:
+    about = escape(title)
     body = ["<h1>caspa report</h1>", f'<p class="about">{about}</p>']
     if summary:
         body += [f'<p class="warning">Warning: {escape(warning)}.</p>' for warning in summary["warnings"]]
@@ -58,5 +58,6 @@ def report_html(panels: Sequence[Panel], provenance: dict[str, Any], summary: di
         image = base64.b64encode(render(compose([panel], None), "png")).decode()
         body.append(f'<h2>{panel.title}</h2><img alt="{panel.title}" src="data:image/png;base64,{image}">')
     body += ["<h2>Settings</h2>", _tables(_settings(provenance))]
-    head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{about}</title>'
+    page = about or "caspa report"
+    head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{page}</title>'
     return "\n".join(['<!DOCTYPE html>\n<html lang="en">', head, f"<style>{_STYLE}</style>", *body, "</html>\n"])

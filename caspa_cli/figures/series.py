@@ -1,96 +1,102 @@
-"""The paper's figures of a result: lengths and fractions against time, and the size distribution."""
+"""Clusters against time: lengths, fractions, and the growth of a gel. One frame is drawn against size instead."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from caspa_cli.figures.style import COLORS, GREY, dimension_handles, legend_beside, name_of, points, say, with_unit
-from caspa_cli.reports.summary import Window
-
-
-def time_axis(axes: Axes, window: Window) -> None:
-    low, high = window.frames["time"].min(), window.frames["time"].max()
-    margin = 0.02 * (high - low) or 1
-    axes.set_xlim(low - margin, high + margin)
-    axes.set_xlabel(with_unit("time", window.provenance, "time"))
+from caspa_cli.figures import style
+from caspa_cli.figures.style import COLORS, GREY, Scatter, legend_beside, name_of, points, say, time_axis, with_unit
+from caspa_cli.reports.summary import gel_point
+from caspa_cli.reports.window import Window
 
 
-def by_dimension(window: Window) -> dict[int, np.ndarray]:
-    clusters = window.clusters
-    return {d: rows for d in range(4) if len(rows := clusters[clusters["dimension"] == d])}
+def _scatters(window: Window, columns: list[str]) -> dict[int, dict[str, Scatter]]:
+    """For each dimension that occurs, the finite values of each column."""
+    along = "time" if len(window) > 1 else "size"
+    found: dict[int, dict[str, Scatter]] = defaultdict(lambda: defaultdict(Scatter))
+    for rows, _ in window.chunks("clusters", [along, "dimension", *columns]):
+        for dimension in np.unique(rows["dimension"]).tolist():
+            own = rows[rows["dimension"] == dimension]
+            for name in columns:
+                shown = own[np.isfinite(own[name])]
+                found[dimension][name].add(shown[along], shown[name])
+    return dict(sorted(found.items()))
 
 
 def draw_lengths(figure: Any, window: Window) -> None:
     """A column for each dimension that occurs, a row for each length, a point a cluster."""
-    groups = by_dimension(window) or {0: window.clusters}
-    grid = figure.subplots(3, len(groups), sharex=True, squeeze=False)
-    for column, (dimension, rows) in zip(grid.T, groups.items(), strict=True):
+    names = [f"lambda{k}" for k in (1, 2, 3)]
+    groups = _scatters(window, names) or {0: {}}
+    grid = figure.subplots(3, len(groups), sharex="all" if len(window) > 1 else "col", squeeze=False)
+    for column, (dimension, scatters) in zip(grid.T, groups.items(), strict=True):
         column[0].set_title(name_of(dimension), color=COLORS[dimension])
-        time_axis(column[-1], window)
         for k, axes in enumerate(column):
-            if k >= 3 - dimension or not len(rows):
-                say(axes, "infinite" if len(rows) else "no clusters")
+            if k >= 3 - dimension or not scatters:
+                say(axes, "infinite" if scatters else "no clusters")
                 continue
-            lengths = rows[f"lambda{k + 1}"]
-            points(axes, rows["time"], lengths, dimension)
-            axes.set_ylim(0, 1.08 * lengths.max() or 1)
+            points(axes, scatters[names[k]], dimension)
+            axes.set_ylim(0, 1.08 * scatters[names[k]].points()[1].max() or 1)
+        if len(window) > 1:
+            time_axis(column[-1], window)
+        elif scatters and len(sizes := scatters["lambda1"].points()[0]):
+            style.count_axis(column[-1], "size (particles)", sizes.min(), sizes.max())
+        else:
+            column[-1].set_xticks([])
     for subscript, axes in zip("₁₂₃", grid[:, 0], strict=True):
         axes.set_ylabel(with_unit(f"λ{subscript}", window.provenance, "length"))
 
 
 def draw_fractions(figure: Any, window: Window) -> None:
+    frames = window.frames
+    layers = [(f"f{d}", name_of(d), COLORS[d]) for d in range(4) if frames[f"n{d}"].any()]
+    layers.append(("f_small", "too small", GREY))
+    if len(window) == 1:
+        axes = figure.subplots()
+        names, labels, colors = zip(*layers[::-1], strict=True)
+        axes.bar_label(
+            axes.barh(labels, [np.nan_to_num(frames[name][0]) for name in names], 0.6, color=colors), fmt=" {:.3g}"
+        )
+        axes.set(xlim=(0, 1.08), xlabel="fraction of the particles")
+        return
     each, total = figure.subplots(2, sharex=True)
-    groups = by_dimension(window)
-    for dimension, rows in groups.items():
-        points(each, rows["time"], rows["fraction"], dimension)
-    each.set(ylim=(-0.03, 1.03), ylabel="fraction in each cluster")
-    legend_beside(each, dimension_handles(list(groups)))
+    groups = _scatters(window, ["fraction"])
+    for dimension, scatters in groups.items():
+        points(each, scatters["fraction"], dimension)
+    highest = float(frames["largest_fraction"].max())
+    top = 1 if highest > 0.3 or not highest else 1.1 * highest  # many small clusters would lie on the axis
+    each.set(ylim=(-0.03 * top, 1.03 * top), ylabel="fraction in each cluster")
+    legend_beside(each, style.dimension_handles(list(groups)))
     if not groups:
         say(each, "no clusters")
 
-    # More frames than pixels are averaged in stretches.
-    frames = np.sort(window.frames, order="time", kind="stable")
-    starts = np.linspace(0, len(frames), min(len(frames), 400), endpoint=False).astype(int)
-    counts = np.diff(starts, append=len(frames))
-    times = np.add.reduceat(frames["time"], starts) / counts
-    halves = np.diff(times) / 2 if np.ptp(times) else np.full(max(len(times) - 1, 1), 0.25)
-    edges = np.concatenate([times[:1] - halves[0], times[:-1] + halves[: len(times) - 1], times[-1:] + halves[-1]])
+    times, *shares = style.in_stretches(frames["time"], *(frames[name] for name, _, _ in layers))
     bottom = np.zeros(len(times))
-    for name, label, color in [*((f"f{d}", name_of(d), COLORS[d]) for d in groups), ("f_small", "too small", GREY)]:
-        top = bottom + np.add.reduceat(np.nan_to_num(frames[name]).astype(float), starts) / counts
-        total.stairs(top, edges, baseline=bottom, fill=True, color=color, label=label)
-        bottom = top
+    for (_, label, color), share in zip(layers, np.nan_to_num(shares), strict=True):
+        total.stairs(bottom + share, style.edges_around(times), baseline=bottom, fill=True, color=color, label=label)
+        bottom = bottom + share
     total.set(ylim=(0, 1), ylabel="fraction by dimension")
     legend_beside(total)
     time_axis(total, window)
 
 
-def draw_sizes(figure: Any, window: Window) -> None:
-    """Weighted by particles, or the one cluster that holds nearly everything would be invisible."""
-    columns = {"size": "cluster size (particles)"}
-    if window.clusters["n_molecules"].any():
-        columns["n_molecules"] = "aggregation number (molecules)"
-    groups = by_dimension(window)
-    row = figure.subplots(1, len(columns), sharey=True, squeeze=False)[0]
-    row[0].set_ylabel("fraction of particles a decade")
-    for axes, (column, label) in zip(row, columns.items(), strict=True):
-        axes.set_xlabel(label)
-        if not groups:
-            say(axes, "no clusters")
-            axes.set_xticks([])
-            continue
-        values = window.clusters[column].clip(1)
-        edges = np.unique(np.round(np.geomspace(max(1, values.min() / 1.5), 1.5 * values.max() + 1, 36))) - 0.5
-        bottom = np.zeros(len(edges) - 1)
-        for dimension, rows in groups.items():
-            summed, _ = np.histogram(rows[column], edges, weights=rows["fraction"].astype(float))
-            top = bottom + summed / len(window.frames) / np.diff(np.log10(edges))  # whole sizes make the bins uneven
-            axes.stairs(top, edges, baseline=bottom, fill=True, color=COLORS[dimension], label=name_of(dimension))
-            bottom = top
-        axes.set_xscale("log")
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if edges[-1] < 200 * edges[0] else (1,)))
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
-        axes.xaxis.set_minor_formatter(NullFormatter())
-    legend_beside(row[-1])
+def draw_gel(figure: Any, window: Window) -> None:
+    frames = window.frames
+    curves = {"gel fraction": frames["f1"] + frames["f2"] + frames["f3"]}
+    if window.has("sol_weight_mean_size"):
+        curves["weight average of\nthe sol (particles)"] = frames["sol_weight_mean_size"]
+        curves |= {"bonds": frames["n_bonds"]} if np.ptp(frames["n_bonds"]) else {}
+    column = figure.subplots(len(curves), sharex=True, squeeze=False)[:, 0]
+    times, *series = style.in_stretches(frames["time"], *curves.values())
+    at = gel_point(window)
+    for axes, label, values in zip(column, curves, series, strict=True):
+        axes.plot(times, values, color="black", marker="." if len(times) < 60 else "", linewidth=1)
+        axes.set_ylabel(label)
+        if at is not None:
+            time = frames["time"][at]
+            axes.axvline(time, color=COLORS[3], linestyle="dashed", linewidth=1, label=f"gel time, {time:g}")
+    column[0].set_ylim(-0.03, 1.03)
+    if len(series) > 1 and np.nan_to_num(series[1]).max() > 20:
+        column[1].set_yscale("log")
+    legend_beside(column[0])
+    time_axis(column[-1], window)

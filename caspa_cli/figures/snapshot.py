@@ -1,6 +1,6 @@
 """A picture of one stitched frame: particles, contacts and the box."""
 
-import itertools
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,19 +13,26 @@ from caspa_cli.engine.cell import OPEN, make_cell
 from caspa_cli.engine.connectivity import Connectivity
 from caspa_cli.engine.frame import Frame
 from caspa_cli.engine.ladder import contact_batches
+from caspa_cli.engine.species import species_of
 from caspa_cli.errors import log
-from caspa_cli.figures.style import COLORS, GREY, Panel, compose, dimension_handles
+from caspa_cli.figures.scene import add_scale_bar, cell_edges, dot, legend_below, scene, tilted
+from caspa_cli.figures.style import COLORS, GREY, PALETTE, Panel, compose, dimension_handles
+from caspa_cli.results.tables import DIMENSIONS
 
 MOST_LINES = 300_000
-_TILT = 0.35  # radians by which the view is off the axes, so that the box has depth
 
 
-def snapshot(frame: Frame, rules: Connectivity, title: str | None) -> Figure:
+def snapshot(
+    frame: Frame, rules: Connectivity, axes: np.ndarray, dimension: int, color: str | None, view: str | None, title: str
+) -> Figure:
+    """`axes` and `dimension` are those of the largest cluster."""
     lines = np.vstack([_contacts(frame, rules), _bonds(frame, rules)])
-    projected = frame.positions @ _view(frame).T
-    width, height = np.ptp(np.vstack([projected, _edges(frame).reshape(-1, 3) @ _view(frame).T])[:, :2], axis=0) + 1e-9
-    panel = Panel("Snapshot", float(np.clip(7 * height / width, 3, 7)), lambda figure: _draw(figure, frame, lines))
-    return compose([panel], title)
+    turn = _view(frame, axes, dimension, view)
+    width, height = (
+        np.ptp(np.vstack([frame.positions, cell_edges(frame.cell).reshape(-1, 3)]) @ turn[:2].T, axis=0) + 1e-9
+    )
+    draw = partial(_draw, frame=frame, lines=lines, view=turn, color=color)
+    return compose([Panel("Snapshot", float(np.clip(7 * height / width + 0.6, 2.5, 7)), draw)], title)
 
 
 def _contacts(frame: Frame, rules: Connectivity) -> np.ndarray:
@@ -59,47 +66,75 @@ def _bonds(frame: Frame, rules: Connectivity) -> np.ndarray:
     return ends[(np.abs(gaps) < 0.5).all(axis=1)]
 
 
-def _view(frame: Frame) -> np.ndarray:
-    """Rows right, up and towards the eye: the points' widest axis lies across the page."""
+def _view(frame: Frame, axes: np.ndarray, dimension: int, view: str | None) -> np.ndarray:
+    """Rows right, up and towards the eye. A cluster's own axis is a sheet's normal, and otherwise its longest."""
+    if view in ("x", "y", "z"):
+        return np.roll(np.eye(3), -1 - "xyz".index(view), axis=0)
+    if frame.n_dimensions == 2 and view is None:
+        return np.eye(3)
+    if view or dimension == 2:
+        if dimension == 2:
+            along_cell = frame.cell.vectors - np.outer(frame.cell.vectors @ axes[0], axes[0])
+            in_plane = along_cell[np.linalg.norm(along_cell, axis=1).argmax()]
+            in_plane /= np.linalg.norm(in_plane)
+            right, up = in_plane, np.cross(axes[0], in_plane) if view == "along" else axes[0]
+        else:
+            right, up = (axes[1], axes[0]) if view == "along" else (axes[2], axes[1])
+        return np.array([right, up, np.cross(right, up)])
     spans = np.ptp(frame.positions, axis=0) if len(frame.positions) else np.ones(3)
     right, up, _ = np.eye(3)[np.argsort(-spans, kind="stable")]
-    cosine, sine = (np.cos(_TILT), np.sin(_TILT)) if spans.all() else (1, 0)
-    about_up = np.array([[cosine, 0, sine], [0, 1, 0], [-sine, 0, cosine]])
-    about_right = np.array([[1, 0, 0], [0, cosine, -sine], [0, sine, cosine]])
-    return about_right @ about_up @ np.array([right, up, np.cross(right, up)])
+    return (
+        tilted(np.array([right, up, np.cross(right, up)]))
+        if spans.all()
+        else np.array([right, up, np.cross(right, up)])
+    )
 
 
-def _edges(frame: Frame) -> np.ndarray:
-    corners = np.array(list(itertools.product((0, 1), repeat=3)))
-    pairs = [(a, b) for a, b in itertools.combinations(corners, 2) if np.abs(a - b).sum() == 1]
-    return frame.cell.origin + np.array(pairs) @ frame.cell.vectors
+def _colors(frame: Frame, color: str | None) -> tuple[np.ndarray, list[Line2D]]:
+    """A colour for each point, and the legend. What was brought along has its cluster's, paler."""
+    cluster, dimension, owner = (frame.columns[name] for name in ("cluster", "dimension", "with_cluster"))
+    color = color or ("cluster" if len(np.unique(cluster[dimension > 0])) > 1 else "dimension")
+    if color == "type":
+        species = species_of(frame.particles, "name" if "types" in frame.particles.guesses else "type")
+        present, codes = np.unique(species.codes, return_inverse=True)
+        names = [species.names[code] for code in present]
+        return _from_palette(codes), [dot(PALETTE[k], name) for k, name in enumerate(names[: len(PALETTE)])]
+    dimension_of = np.full(cluster.max(initial=-1) + 2, -1)
+    dimension_of[cluster] = dimension
+    if color == "dimension":
+        colors = np.array([to_rgb(each) for each in (*COLORS, GREY)])[dimension_of[owner]]
+        handles = dimension_handles([d for d in range(4) if (dimension == d).any()])
+    else:
+        ranks = np.unique(cluster[cluster >= 0])
+        colors = np.where(owner[:, None] < 0, to_rgb(GREY), _from_palette(np.searchsorted(ranks, owner)))
+        labels = [f"{rank}: {DIMENSIONS[dimension_of[rank]]}" for rank in ranks[: len(PALETTE)]]
+        handles = [dot(PALETTE[k], label) for k, label in enumerate(labels)] if len(ranks) <= len(PALETTE) else []
+    is_brought = (cluster < 0) & (owner >= 0)
+    colors[is_brought] = 1 - 0.45 * (1 - colors[is_brought])
+    return colors, handles + [dot(GREY, "in no cluster")] * bool((owner < 0).any())
 
 
-def _draw(figure: Any, frame: Frame, lines: np.ndarray) -> None:
-    axes = figure.subplots()
-    axes.set_aspect("equal")
-    axes.set_axis_off()
-    view = _view(frame)
-    edges = (_edges(frame) @ view.T)[..., :2]
-    axes.add_collection(LineCollection(list(edges), colors="#333333", linewidths=0.8, zorder=3))
-    handles = dimension_handles([d for d in range(4) if (frame.columns["dimension"] == d).any()])
+def _from_palette(numbers: np.ndarray) -> np.ndarray:
+    return np.array([to_rgb(each) for each in PALETTE])[numbers % len(PALETTE)]
+
+
+def _draw(figure: Any, frame: Frame, lines: np.ndarray, view: np.ndarray, color: str | None) -> None:
+    axes = scene(figure, frame.cell, view)
     if len(frame.positions):
         seen = frame.positions @ view.T
-        nearness = (
-            (seen[:, 2] - seen[:, 2].min()) / (np.ptp(seen[:, 2]) or 1) if np.ptp(seen[:, 2]) else np.ones(len(seen))
-        )
-        colors = np.array([to_rgb(color) for color in (*COLORS, GREY)])[frame.columns["dimension"]]
-        colors = 1 - (1 - colors) * (0.4 + 0.6 * nearness[:, None])  # farther is paler
+        depth = np.ptp(seen[:, 2])
+        nearness = (seen[:, 2] - seen[:, 2].min()) / depth if depth > 1e-9 * np.ptp(seen) else np.ones(len(seen))
+        colors, handles = _colors(frame, color)
+        colors = 1 - (1 - colors) * (0.45 + 0.55 * nearness[:, None])  # farther is paler
         contacts = LineCollection(list(seen[lines][..., :2]), colors=colors[lines[:, 0]], linewidths=0.3, alpha=0.5)
         contacts.set_rasterized(len(lines) > 2000)
         axes.add_collection(contacts)
         order = np.argsort(seen[:, 2])
-        area = np.clip(25_000 / len(seen), 0.3, 20) * np.where(frame.columns["dimension"] < 0, 0.5, 1)[order]
-        axes.scatter(*seen[order, :2].T, area, colors[order], linewidths=0, zorder=2, rasterized=len(seen) > 2000)
-        if (frame.columns["dimension"] < 0).any():
-            handles.append(Line2D([], [], color=GREY, marker=".", linestyle="", label="in no cluster"))
+        area = np.clip(25_000 / len(seen), 0.3, 20) * np.where(frame.columns["cluster"] < 0, 0.5, 1)[order]
+        axes.scatter(
+            seen[order, 0], seen[order, 1], area, colors[order], linewidths=0, zorder=2, rasterized=len(seen) > 2000
+        )
+        legend_below(figure, handles)
     else:
         axes.set_title("no such cluster")
-    axes.autoscale_view()
-    if handles:
-        figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
+    add_scale_bar(axes, frame.unit)

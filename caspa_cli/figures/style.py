@@ -13,7 +13,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
+from caspa_cli.reports.window import Window
 from caspa_cli.results.safe_files import replacing, writing_to
 from caspa_cli.results.tables import DIMENSIONS
 
@@ -21,6 +23,7 @@ from caspa_cli.results.tables import DIMENSIONS
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7")
 MARKERS = ("o", "s", "^", "D")
 GREY = "#999999"
+PALETTE = (*COLORS, "#E69F00", "#56B4E9", "#000000", "#8C510A", "#6A3D9A", "#B8B800")  # for species and clusters
 WIDTH = 8.0  # inches
 
 _STYLE: dict[Any, Any] = {
@@ -54,7 +57,7 @@ def with_unit(quantity: str, provenance: dict[str, Any], kind: str) -> str:
 
 def caption(provenance: dict[str, Any]) -> str:
     """The file, the selection and the cutoff, as typed."""
-    paths = [Path(each["path"]).name for each in provenance["inputs"] if each["role"] == "trajectory"]
+    paths = [Path(each["path"]).name for each in provenance["inputs"] if each["role"] in ("trajectory", "result")]
     selection, cutoff = provenance["selection"], provenance["settings"].get("cutoff")
     parts = [
         paths[0] + (f" and {len(paths) - 1} more" if len(paths) > 1 else ""),
@@ -70,20 +73,43 @@ def thinned(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Indices that keep one point for about each pixel, so that a million rows look the same and cost little."""
     if len(x) < 5000:
         return np.arange(len(x))
-    column, row = (((v - v.min()) * (n / (np.ptp(v) or 1))).astype(np.int64) for v, n in ((x, 500), (y, 200)))
+    column, row = (((v - v.min()) * (n / (np.ptp(v) or 1))).astype(np.int64) for v, n in ((x, 250), (y, 100)))
     return np.unique(column * 1000 + row, return_index=True)[1]
 
 
-def points(axes: Axes, x: np.ndarray, y: np.ndarray, dimension: int) -> None:
-    kept = thinned(x, y)
-    size = 3.5 if len(x) < 2000 else 2 if len(x) < 20_000 else 1
+def points(axes: Axes, scatter: "Scatter", dimension: int) -> None:
+    x, y, _ = scatter.points()
+    size = 3.5 if scatter.count < 2000 else 2
     look: dict[str, Any] = {
         "color": COLORS[dimension],
         "markersize": size,
         "markeredgewidth": 0,
-        "rasterized": len(kept) > 2000,
+        "rasterized": len(x) > 2000,
     }
-    axes.plot(x[kept], y[kept], MARKERS[dimension], alpha=0.8, **look)
+    axes.plot(x, y, MARKERS[dimension], alpha=0.8, **look)
+
+
+class Scatter:
+    """Gathers points a chunk at a time, and keeps only as many as can be seen."""
+
+    def __init__(self) -> None:
+        self._columns = np.empty((3, 0))
+        self.count = 0
+
+    def add(self, x: np.ndarray, y: np.ndarray, weight: np.ndarray | float = 1) -> None:
+        self._columns = np.hstack([self._columns, np.array(np.broadcast_arrays(x, y, weight), np.float64)])
+        self.count += len(x)
+        if self._columns.shape[1] > 40_000:
+            self._columns = self.points()
+
+    def points(self) -> np.ndarray:
+        """Rows of x, y and weight."""
+        return self._columns[:, thinned(*self._columns[:2])]
+
+
+def label_of(text: object) -> str:
+    """A user's word for a legend, which would leave out one that begins with an underscore."""
+    return f" {text}" if str(text).startswith("_") else str(text)
 
 
 def dimension_handles(dimensions: Sequence[int]) -> list[Line2D]:
@@ -94,6 +120,45 @@ def legend_beside(axes: Axes, handles: Sequence[Any] | None = None) -> None:
     handles = axes.get_legend_handles_labels()[0] if handles is None else handles
     if handles:
         axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def time_axis(axes: Axes, window: Window) -> None:
+    low, high = window.frames["time"].min(), window.frames["time"].max()
+    margin = 0.02 * (high - low) or 1
+    axes.set_xlim(low - margin, high + margin)
+    axes.set_xlabel(with_unit("time", window.provenance, "time"))
+
+
+def count_axis(axes: Axes, label: str, lowest: float, highest: float) -> None:
+    """For sizes, which are whole numbers. It is logarithmic only if their range needs that."""
+    axes.set_xlabel(label)
+    if is_wide(lowest, highest):
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}" if value >= 1 else ""))
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+
+
+def is_wide(lowest: float, highest: float) -> bool:
+    return highest > 150 and highest > 30 * lowest
+
+
+def in_stretches(times: np.ndarray, *series: np.ndarray) -> list[np.ndarray]:
+    """In order of time. More frames than pixels are averaged."""
+    order = np.argsort(times, kind="stable")
+    starts = np.linspace(0, len(times), min(len(times), 400), endpoint=False).astype(int)
+    with np.errstate(all="ignore"):
+        return [
+            np.add.reduceat(np.nan_to_num(values[order]).astype(float), starts)
+            / np.add.reduceat(np.isfinite(values[order]), starts, dtype=int)
+            for values in (times, *series)
+        ]
+
+
+def edges_around(times: np.ndarray) -> np.ndarray:
+    halves = np.diff(times) / 2 if np.ptp(times) else np.full(max(len(times) - 1, 1), 0.25)
+    return np.concatenate([times[:1] - halves[0], times[:-1] + halves[: len(times) - 1], times[-1:] + halves[-1]])
 
 
 def say(axes: Axes, text: str) -> None:

@@ -1,10 +1,10 @@
-"""DCD, through the decoder of MDAnalysis, with the cell in full precision and the time in the writer's units."""
+"""DCD, in Fortran records with markers of four or eight bytes and either byte order."""
 
 import os
 import struct
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import BinaryIO
 
 import numpy as np
 
@@ -21,56 +21,90 @@ _AKMA_IN_PS = 0.04888821
 class Dcd(RewrittenSource):
     def __init__(self, path: str) -> None:
         super().__init__(path)
+        start = self.handle.read(12)
+        wide = start[4:8] != b"CORD"
+        self._order = "<" if start[0] else ">"
+        self._marker, self._marker_size = self._order + ("q" if wide else "i"), 8 if wide else 4
+        self.handle.seek(0)
         try:
-            file = self.handle
-        except OSError as error:
-            raise InputError(f"the DCD header is damaged or no frame follows it ({error}); copy it again") from None
-        header = file.header
-        check_count(header["natoms"])
-        in_frames = os.path.getsize(path) - file._header_size - file._firstframesize
-        self.n_frames = 1 + in_frames // file._framesize if in_frames >= 0 else 0
-        if in_frames < 0 or in_frames % file._framesize:
+            first, remarks = self._record(84), self._record()
+            (self._n,) = struct.unpack(self._order + "i", self._record(4))
+            check_count(self._n)
+            control = struct.unpack(self._order + "4x20i", first)
+            n_free = self._n - control[8]
+            self._free = self._numbers("i4", n_free) - 1 if control[8] else None
+            if first[:4] != b"CORD" or (self._free is not None and not np.isin(self._free, np.arange(self._n)).all()):
+                raise ValueError
+        except (ValueError, struct.error):
+            raise InputError("the DCD header is damaged or cut short; copy the file again") from None
+        self._version = control[19]  # 0 is X-PLOR's kind
+        self._has_cell, n_axes = bool(self._version and control[10]), 4 if self._version and control[11] == 1 else 3
+
+        def frame_size(n: int) -> int:
+            return self._has_cell * (48 + 2 * self._marker_size) + n_axes * (4 * n + 2 * self._marker_size)
+
+        self._first_at, self._frame_size = self.handle.tell(), frame_size(n_free)
+        self._second_at = self._first_at + frame_size(self._n)  # only the first frame has the fixed atoms
+        n_later, rest = divmod(os.path.getsize(path) - self._second_at, self._frame_size)
+        self.n_frames = max(1 + n_later, 0)
+        if rest:
             self.warn_incomplete()
-        self._has_cell = header["is_periodic"]
-        self._first_step, self._interval = header["istart"], max(header["nsavc"], 1)
+        self.steps = control[1] % 2**32 + max(control[2], 1) * np.arange(self.n_frames)
 
         # LAMMPS and HOOMD write their own units into a format that is defined in angstrom and AKMA.
-        unitless = any(writer in header["remarks"].upper() for writer in ("LAMMPS", "HOOMD"))
+        unitless = any(name in remarks.upper() for name in (b"LAMMPS", b"HOOMD"))
         self.length_unit = None if unitless else "A"
-        step_length = header["delta"]
+        (step_length,) = struct.unpack_from(self._order + ("f" if self._version else "d"), first, 40)
         self._step_length = None
         if step_length > 0 and (unitless or step_length != 1):  # converters write 1 when they do not know
             self._step_length = float(f"{step_length * (1 if unitless else _AKMA_IN_PS):.6g}")
             self.time_unit = None if unitless else "ps"
 
-    def open(self) -> Any:
-        from MDAnalysis.lib.formats.libdcd import DCDFile
+    def open(self) -> BinaryIO:
+        return open(self.path, "rb")
 
-        return DCDFile(self.path)
+    def _record(self, size: int | None = None) -> bytes:
+        marker = self.handle.read(self._marker_size)
+        (length,) = struct.unpack(self._marker, marker)
+        if length != (length % (1 << 20) if size is None else size):
+            raise ValueError
+        content = self.handle.read(length)
+        if self.handle.read(len(marker)) != marker:
+            raise ValueError
+        return content
+
+    def _numbers(self, kind: str, count: int) -> np.ndarray:
+        return np.frombuffer(self._record(count * int(kind[1])), self._order + kind)
 
     def read(self, frame: int, request: Request = PLAIN) -> Frame:
+        moving = self._free if frame else None
+        positions = np.empty((self._n, 3), np.float32) if moving is None else self.read(0).positions
+        self.handle.seek(self._second_at + (frame - 1) * self._frame_size if frame else self._first_at)
         try:
-            self.handle.seek(frame)
-            decoded = self.handle.read()
-        except (OSError, EOFError, StopIteration) as error:
-            raise InputError(f"the frame is damaged ({error}); leave it out with --start or --stop") from None
-        step = self._first_step + frame * self._interval
+            cell = self._numbers("f8", 6).tolist() if self._has_cell else None
+            for along in positions.T:
+                along[slice(None) if moving is None else moving] = self._numbers(
+                    "f4", len(along if moving is None else moving)
+                )
+        except (ValueError, struct.error):
+            raise InputError("the frame is damaged; leave it out with --start or --stop") from None
+        assert self.steps is not None
+        step = int(self.steps[frame])
         time = None if self._step_length is None else float(f"{step * self._step_length:.14g}")
-        vectors = _cell(decoded.unitcell.tolist()) if self._has_cell else None
-        return Frame(np.ascontiguousarray(decoded.xyz), self.anonymous(len(decoded.xyz)), vectors, step=step, time=time)
+        vectors = None if cell is None else _cell(cell, by_charmm=self._version > 25)
+        return Frame(positions, self.anonymous(self._n), vectors, step=step, time=time)
 
 
-def _cell(numbers: list[float]) -> np.ndarray | None:
-    """The six numbers hold cosines, angles in degrees, or CHARMM's symmetric matrix, depending on the writer."""
+def _cell(numbers: list[float], by_charmm: bool) -> np.ndarray | None:
+    """The six numbers hold cosines, angles in degrees, or CHARMM's symmetric matrix. Other writers claim version 24."""
     a, gamma, b, beta, alpha, c = numbers
     if not (a or b or c):
         return None
     angles = np.array([alpha, beta, gamma])
-    if (np.abs(angles) <= 1).all():
-        angles = 90 - np.degrees(np.arcsin(angles))
-    elif (angles <= 0).any() or (angles >= 180).any():
+    are_cosines, are_degrees = (np.abs(angles) <= 1).all(), ((angles > 0) & (angles < 180)).all()
+    if (by_charmm and not ((angles >= 45) & (angles <= 135)).all()) or not (are_cosines or are_degrees):
         return np.array([[a, gamma, beta], [gamma, b, alpha], [beta, alpha, c]])
-    return cell_vectors([a, b, c, *angles])
+    return cell_vectors([a, b, c, *(90 - np.degrees(np.arcsin(angles)) if are_cosines else angles)])
 
 
 class DcdWriter(writer.Writer):
@@ -127,7 +161,7 @@ DCD = Format(
     title="DCD",
     source=Dcd,
     aliases=("LAMMPS",),
-    signature=rb"(?s).{4}CORD",
+    signature=rb"(?s)(.{4}|.{8})CORD",
     states=("cell", "unit", "step", "time"),
     lengths="Å",
     note="as written, if LAMMPS or HOOMD wrote it",

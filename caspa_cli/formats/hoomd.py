@@ -1,20 +1,37 @@
 """HOOMD's GSD files."""
 
+import os
 import re
+import struct
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine.connectivity import bonded_molecules
 from caspa_cli.engine.frame import Frame, Labels, Particles
+from caspa_cli.engine.molecules import bonded_molecules
 from caspa_cli.errors import InputError
 from caspa_cli.formats.record import Format
 from caspa_cli.formats.source import PLAIN, Request, RewrittenSource, check_count
 
 _MAGIC = (0x65DF65DF65DF65DF).to_bytes(8, "little")
-_NEEDED = ["configuration/step", "configuration/dimensions", "configuration/box", "bonds/N", "bonds/group"]
-_NEEDED += [f"particles/{name}" for name in ("N", "types", "typeid", "mass", "body", "position")]
+_INDEX_ENTRY = np.dtype(
+    [("frame", "<u8"), ("n", "<u8"), ("at", "<i8"), ("m", "<u4"), ("id", "<u2"), ("type", "u1"), ("", "u1")]
+)
+_TYPE_SIZES = np.array([0, 1, 2, 4, 8, 1, 2, 4, 8, 4, 8, 1])
+
+
+def _n_whole_frames(path: str) -> int | None:
+    """For a file that was cut short, else None. The library would fill what is missing with other numbers."""
+    with open(path, "rb") as file:
+        _, index_at, n_entries = struct.unpack("<3Q", file.read(24))
+        size = file.seek(0, os.SEEK_END)
+        if index_at + n_entries * _INDEX_ENTRY.itemsize > size:
+            raise InputError("the GSD file is cut short before the end of its index; copy it again")
+        file.seek(index_at)
+        index = np.frombuffer(file.read(n_entries * _INDEX_ENTRY.itemsize), _INDEX_ENTRY)
+    ends = index["at"] + index["n"].astype(float) * index["m"] * _TYPE_SIZES.take(index["type"], mode="clip")
+    return int(index["frame"][ends > size].min()) if (ends > size).any() else None
 
 
 class Gsd(RewrittenSource):
@@ -25,13 +42,10 @@ class Gsd(RewrittenSource):
     def __init__(self, path: str) -> None:
         super().__init__(path)
         try:
-            try:
-                self.n_frames = self.handle.nframes
-            except (RuntimeError, OSError):
-                self._cut_short = True
-                self.n_frames = self.handle.nframes
-                while self.n_frames and not self._is_whole(self.n_frames - 1):
-                    self.n_frames -= 1
+            n_whole = _n_whole_frames(path)
+            self._cut_short = n_whole is not None
+            self.n_frames = self.handle.nframes if n_whole is None else n_whole
+            if self._cut_short:
                 self.warn_incomplete()
             if self.handle.schema != "hoomd":
                 raise InputError(f"its schema is {self.handle.schema!r}, and only 'hoomd' is read")
@@ -50,14 +64,6 @@ class Gsd(RewrittenSource):
         # The compiled reader refuses the whole of a file that was cut short. The Python one does not.
         return gsd.pygsd.GSDFile(open(self.path, "rb")) if self._cut_short else gsd.fl.open(self.path, "r")
 
-    def _is_whole(self, frame: int) -> bool:
-        try:
-            for name in _NEEDED:
-                self._chunk(frame, name, None)
-        except OSError:
-            return False
-        return True
-
     def _chunk(self, frame: int, name: str, default: Any, count: int | None = None) -> Any:
         """A frame leaves out what is as in frame 0, provided that the count is the same."""
         for source in (frame, 0):
@@ -73,13 +79,13 @@ class Gsd(RewrittenSource):
 
     def read(self, frame: int, request: Request = PLAIN) -> Frame:
         try:
-            return self._read(frame)
+            return self._read(frame, request)
         except InputError:
             raise
         except (RuntimeError, OSError, ValueError, IndexError) as error:
             raise InputError(f"the frame is damaged ({error}); leave it out with --start or --stop") from None
 
-    def _read(self, frame: int) -> Frame:
+    def _read(self, frame: int, request: Request) -> Frame:
         n = int(self._chunk(frame, "particles/N", [0])[0])
         check_count(n)
         positions = self._chunk(frame, "particles/position", None if n else np.zeros((0, 3)), n)
@@ -91,14 +97,22 @@ class Gsd(RewrittenSource):
         assert self.steps is not None
         step = int(self.steps[frame])
         particles = self._particles_of(frame, n)
-        return Frame(positions, particles, vectors, -vectors.sum(axis=0) / 2, (True, True, not flat), step)
+        # Flags that only frame 0 has are stale later: HOOMD writes them in each frame only if it is asked to.
+        has_images = request.unwrapped and self.handle.chunk_exists(frame, "particles/image")
+        unwrapped = positions + self._chunk(frame, "particles/image", None, n) @ vectors if has_images else None
+        return Frame(
+            positions, particles, vectors, -vectors.sum(axis=0) / 2, (True, True, not flat), step, unwrapped=unwrapped
+        )
+
+    def _pairs(self, frame: int, name: str) -> np.ndarray:
+        count = int(self._chunk(frame, f"{name}/N", [0])[0])
+        return self._chunk(frame, f"{name}/group", np.zeros((0, 2)), count).astype(np.int64).reshape(-1, 2)
 
     def _particles_of(self, frame: int, n: int) -> Particles:
         spelled = self._chunk(frame, "particles/types", np.array([[ord("A")]], np.uint8))
         names = tuple(row.tobytes().split(b"\0")[0].decode(errors="replace") for row in spelled)
         codes = self._chunk(frame, "particles/typeid", np.zeros(n, np.int32), n).astype(np.int64)
-        n_bonds = int(self._chunk(frame, "bonds/N", [0])[0])
-        bonds = self._chunk(frame, "bonds/group", np.zeros((0, 2)), n_bonds).astype(np.int64).reshape(-1, 2)
+        bonds = np.vstack([self._pairs(frame, "bonds"), self._pairs(frame, "constraints")])
         if not all(((values >= 0) & (values < limit)).all() for values, limit in ((codes, len(names)), (bonds, n))):
             raise InputError("a type or a bond is out of range; the file is damaged")
         masses = self._chunk(frame, "particles/mass", np.ones(n), n).astype(np.float64)

@@ -1,23 +1,26 @@
 """Every other format, through MDAnalysis's own parsers and readers."""
 
 import io
+import re
+import textwrap
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from typing import Any
 
 import numpy as np
 
 from caspa_cli.engine.cell import cell_vectors
-from caspa_cli.engine.connectivity import bonded_molecules
 from caspa_cli.engine.frame import Fact, Frame, Labels, Particles
+from caspa_cli.engine.molecules import bonded_molecules
 from caspa_cli.errors import InputError
 from caspa_cli.formats.record import Format
-from caspa_cli.formats.source import PLAIN, Request, RewrittenSource
+from caspa_cli.formats.source import PLAIN, Request, RewrittenSource, evenly
+from caspa_cli.formats.text.files import TextFile
 
 
 @contextmanager
-def guarded(doing: str) -> Iterator[None]:
+def guarded(doing: str, way_out: str) -> Iterator[None]:
     """MDAnalysis warns of much that caspa does not use, and its parsers fail with any kind of exception."""
     with warnings.catch_warnings():
         # Imported first, because the import resets the filters.
@@ -29,56 +32,104 @@ def guarded(doing: str) -> Iterator[None]:
         except (InputError, MemoryError):
             raise
         except Exception as error:
-            raise InputError(f"{doing}: {' '.join(str(error).split())[:300] or type(error).__name__}") from None
+            cause = textwrap.shorten(str(error), 300, placeholder=" ...").rstrip(".:") or type(error).__name__
+            raise InputError(f"{doing} ({cause}); {way_out}") from None
 
 
 def known_formats() -> tuple[set[str], set[str]]:
     """The formats that MDAnalysis has readers for, and those it has topology parsers for."""
-    with guarded("MDAnalysis does not load"):
+    with guarded("MDAnalysis does not load", "install it again"):
         import MDAnalysis
 
     return set(MDAnalysis._READERS), set(MDAnalysis._PARSERS)
 
 
-def parse_topology(path: str, format_name: str, text: str | None = None) -> Particles:
-    with guarded(f"it cannot be read as a {format_name} topology (see --topology-format)"):
+def parse_topology(
+    path: str,
+    format_name: str,
+    content: str | bytes | None = None,
+    bonds: np.ndarray | None = None,
+    ids: Sequence[int] | None = None,
+) -> Particles:
+    """`content` stands in for the file's, and `bonds` and `ids` for those that the parser would find."""
+    with guarded(f"it cannot be read as a {format_name} topology", "check the file, or use --topology-format"):
         import MDAnalysis
+        from MDAnalysis.core.topologyattrs import Bonds
         from MDAnalysis.lib.util import NamedStream
 
-        file = path if text is None else NamedStream(io.StringIO(text, newline=None), f"topology.{format_name}")
+        file: Any = path
+        if content is not None:
+            stream = io.BytesIO(content) if isinstance(content, bytes) else io.StringIO(content, newline=None)
+            file = NamedStream(stream, f"topology.{format_name}")
         with MDAnalysis._PARSERS[format_name](file) as parser:
             topology = parser.parse()
+        if _n_models(path, format_name, topology) > 1:
+            raise InputError("it holds several models, which MDAnalysis would fold into one; save them as PDB")
+        if bonds is not None and len(bonds):
+            topology.add_TopologyAttr(Bonds(list(map(tuple, bonds.tolist()))))
+        if ids is not None:
+            topology.ids.values[:] = ids
         return describe(MDAnalysis.Universe(topology))
+
+
+def _n_models(path: str, format_name: str, topology: Any) -> int:
+    if hasattr(topology, "models"):
+        return len(np.unique(topology.models.values))
+    if "CIF" in format_name:
+        import gemmi
+
+        return len(gemmi.read_structure(path))
+    if format_name not in ("PDBQT", "PQR"):
+        return 1
+    with closing(TextFile(path)) as file:
+        return len(re.findall(rb"(?m)^MODEL", b"".join(file.chunks())))
 
 
 def describe(universe: Any, own: Particles | None = None) -> Particles:
     """`own` is what the Universe was made from, if our reader made it."""
     atoms, topology = universe.atoms, universe._topology
-    kinds = {"type": "types", "name": "names", "element": "elements", "resname": "resnames"}
-    labels = {kind: Labels.of(getattr(atoms, name)) for kind, name in kinds.items() if hasattr(atoms, name)}
+    kinds = {"type": "types", "name": "names", "element": "elements", "resname": "resnames", "moltype": "moltypes"}
+    labels = {kind: Labels.of(getattr(atoms, name)) for kind, name in kinds.items() if hasattr(topology, name)}
     bonds = np.array(topology.bonds.values, dtype=np.int64).reshape(-1, 2) if hasattr(topology, "bonds") else None
     bonds = bonds if bonds is not None and len(bonds) else None
-    molecules = None
+    masses = atoms.masses if hasattr(topology, "masses") else None
     guesses: dict[Fact, str] = {}
-    if hasattr(atoms, "molnums"):
-        molecules = atoms.molnums.astype(np.int32)
-    elif topology.n_residues > 1 and "resname" not in labels:  # LAMMPS's molecules, which MDAnalysis calls residues
-        molecules = atoms.resindices.astype(np.int32)
-    elif topology.n_residues > 1:
-        _, first, residue = np.unique(atoms.resindices, return_index=True, return_inverse=True)
-        joined = np.column_stack([np.arange(len(atoms)), first[residue]])
-        molecules = bonded_molecules(len(atoms), joined if bonds is None else np.vstack([joined, bonds]))
-        if bonds is None:
-            guesses["molecules"] = "holds no molecules, so each residue counts as one; a TPR has the real ones"
-    elif bonds is not None:
-        molecules = bonded_molecules(len(atoms), bonds)
-    masses = atoms.masses if hasattr(atoms, "masses") else None
+    if "type" in labels and np.all(topology.types.is_guessed):
+        guesses["types"] = (
+            "holds no types: a word is taken as an atom name if it is one, and else as an element guessed from the "
+            "names; to be sure, select by name, or give a TPR or PSF"
+        )
     if masses is not None and np.all(topology.masses.is_guessed):
         guesses["masses"] = "holds no masses, so they are guessed from atom names; a TPR has the real ones"
+    molecules = _molecules(atoms, topology, bonds, guesses)
     if own is not None:
         labels, guesses = {**own.labels, **labels}, {**guesses, **own.guesses}
+        molecules = own.molecules if own.molecules is not None else molecules
     known = {"bonds": bonds, "residues": atoms.resindices, "guesses": guesses, "mdanalysis": topology}
     return Particles(len(atoms), own.ids if own else None, labels, molecules, masses, **known)
+
+
+def _molecules(atoms: Any, topology: Any, bonds: np.ndarray | None, guesses: dict[Fact, str]) -> np.ndarray | None:
+    if hasattr(topology, "molnums"):
+        return atoms.molnums.astype(np.int32)
+    if topology.n_residues == 1:
+        return None if bonds is None else bonded_molecules(len(atoms), bonds)
+    residues = atoms.resindices
+    if not hasattr(topology, "resnames"):  # LAMMPS's molecules, which MDAnalysis calls residues
+        return residues.astype(np.int32)
+    _, first, residue, sizes = np.unique(residues, return_index=True, return_inverse=True, return_counts=True)
+    joined = np.column_stack([np.arange(len(atoms)), first[residue]])
+    if bonds is None:
+        guesses["molecules"] = "holds no molecules, so each residue counts as one; a TPR has the real ones"
+        return bonded_molecules(len(atoms), joined)
+    # A PDB lists bonds only for ligands and bridges. Elsewhere an unbonded atom is an ion or a virtual site.
+    n_bonded = np.bincount(residue, np.isin(np.arange(len(atoms)), bonds))
+    if hasattr(topology, "record_types") and ((sizes > 1) & (2 * n_bonded < sizes)).any():
+        guesses["bonds"] = "lists the bonds of only some residues; a PSF or TPR has them all"
+        guesses["molecules"] = (
+            "lists the bonds of only some residues, so molecules are guessed from residues; a PSF or TPR has them"
+        )
+    return bonded_molecules(len(atoms), np.vstack([joined, bonds]))
 
 
 def topology_of(particles: Particles) -> Any:
@@ -87,7 +138,7 @@ def topology_of(particles: Particles) -> Any:
     from MDAnalysis.core.topology import Topology
 
     if particles.mdanalysis is not None:
-        return particles.mdanalysis
+        return particles.mdanalysis if particles.mdanalysis_rows is None else _part_of_topology(particles)
     molecules = np.full(particles.n, -1) if particles.molecules is None else particles.molecules
     numbers, residues = np.unique(molecules, return_inverse=True)
     known = [attributes.Atomids(particles.identifiers), attributes.Segids(np.array(["SYSTEM"], dtype=object))]
@@ -102,6 +153,27 @@ def topology_of(particles: Particles) -> Any:
     if particles.bonds is not None and len(particles.bonds):
         known.append(attributes.Bonds([tuple(pair) for pair in particles.bonds.tolist()]))
     return Topology(particles.n, len(numbers), 1, attrs=known, atom_resindex=residues)
+
+
+def _part_of_topology(particles: Particles) -> Any:
+    from MDAnalysis.core import topologyattrs as attributes
+    from MDAnalysis.core.topology import Topology
+
+    whole, rows = particles.mdanalysis, particles.mdanalysis_rows
+    residues, residue_of = np.unique(whole.tt.atoms2residues(rows), return_inverse=True)
+    segments, segment_of = np.unique(whole.tt.residues2segments(residues), return_inverse=True)
+    kept = {"atom": rows, "residue": residues, "segment": segments}
+    known = [
+        type(each)(np.asarray(each.values)[kept[each.per_object]], each.is_guessed)
+        for each in whole.attrs
+        if getattr(each, "per_object", None) in kept
+        and not each.attrname.endswith("indices")
+        and not isinstance(each, attributes._Connection)
+    ]
+    if particles.bonds is not None and len(particles.bonds):
+        known.append(attributes.Bonds([tuple(pair) for pair in particles.bonds.tolist()]))
+    sizes = particles.n, len(residues), len(segments)
+    return Topology(*sizes, attrs=known, atom_resindex=residue_of, residue_segindex=segment_of)
 
 
 def label_attributes(particles: Particles) -> dict[Any, np.ndarray]:
@@ -134,7 +206,7 @@ class MDAnalysisSource(RewrittenSource):
         self._format = format_name
         self._n_particles = n_particles
         self._cut_netcdf = False
-        with guarded(f"it cannot be read as {format_name} (see --format)"):
+        with guarded(f"it cannot be read as {format_name}", "check the file, or name its format with --format"):
             try:
                 self.n_frames = len(self.handle)
             except ValueError:
@@ -152,7 +224,22 @@ class MDAnalysisSource(RewrittenSource):
                 raise
             self.n_frames -= 1
             self.warn_incomplete()
+        self.times = self._all_times()
         self.close()
+
+    def _all_times(self) -> np.ndarray | None:
+        """Reading every frame for its time is slow, so where a sample of them rises evenly, all are taken to."""
+        try:
+            sample = evenly(self.n_frames, 8)
+            times = [self.read(frame).time for frame in sample]
+            if not times or None in times:
+                return None
+            even = np.linspace(times[0] or 0, times[-1] or 0, self.n_frames)
+            if np.allclose(even[sample], np.array(times), rtol=1e-6, atol=0):
+                return np.array([float(f"{time:.7g}") for time in even])
+            return np.array([float(f"{self.read(frame).time:.7g}") for frame in range(self.n_frames)])
+        except InputError:  # reported if and when that frame is analysed
+            return None
 
     def open(self) -> Any:
         import MDAnalysis
@@ -166,14 +253,17 @@ class MDAnalysisSource(RewrittenSource):
         return MDAnalysis._READERS[self._format](self.path, **known)
 
     def read(self, frame: int, request: Request = PLAIN) -> Frame:
-        with guarded("the frame cannot be read"):
+        with guarded("the frame cannot be read", "leave it out with --start or --stop"):
             step = self.handle[frame]
             dimensions = step.dimensions
             # Without either, MDAnalysis would make up a picosecond a frame.
             time = float(step.time) if "time" in step.data or "dt" in step.data else None
             positions = step.positions.copy()
         vectors = None if dimensions is None or not dimensions[:3].any() else cell_vectors(dimensions)
-        return Frame(positions, self.anonymous(len(positions)), vectors, time=time)
+        guesses: dict[Fact, str] = {}
+        if vectors is not None and self._format in ("TRJ", "MDCRD", "CRDBOX"):
+            guesses["cell"] = "holds no angles of its cell, so they are taken as right; --box gives others"
+        return Frame(positions, self.anonymous(len(positions)), vectors, time=time, guesses=guesses)
 
 
 def record_of(name: str) -> Format:

@@ -10,22 +10,47 @@ from difflib import get_close_matches
 
 from caspa_cli.engine.frame import Particles
 from caspa_cli.errors import InputError, listing
-from caspa_cli.formats import dcd, hoomd, mdanalysis, pdb, xyz
-from caspa_cli.formats.gromacs import gro, xdr
-from caspa_cli.formats.lammps import bonds, data, dump
+from caspa_cli.formats import amber, dcd, h5md, hoomd, mdanalysis, pdb, xyz
+from caspa_cli.formats.gromacs import gro, tpr, xdr
+from caspa_cli.formats.lammps import binary, bonds, data, dump
 from caspa_cli.formats.record import Format
 from caspa_cli.formats.source import Source
 from caspa_cli.formats.text.files import TextFile, TextSource
 
 # Signatures are tried in this order.
-FORMATS = (bonds.BOND_DUMP, dump.DUMP, hoomd.GSD, xdr.XTC, xdr.TRR, dcd.DCD, data.DATA, xyz.XYZ, gro.GRO, pdb.PDB)
+FORMATS = (
+    bonds.BOND_DUMP,
+    dump.DUMP,
+    binary.BINARY_DUMP,
+    hoomd.GSD,
+    h5md.H5MD,
+    xdr.XTC,
+    xdr.TRR,
+    tpr.TPR,
+    dcd.DCD,
+    amber.RESTART,
+    data.DATA,
+    xyz.XYZ,
+    gro.GRO,
+    pdb.PDB,
+)
+_DUMP_CUSTOM = "write it with dump custom, or convert it with OVITO"
+_NOT_READ = {
+    rb"\s*---\s*\ncreator: LAMMPS": f"it is a LAMMPS dump yaml, which is not read; {_DUMP_CUSTOM}",
+    rb"\s*Number of particles =": f"it is a LAMMPS dump cfg, which is not read; {_DUMP_CUSTOM}",
+    rb"LammpS RestartT": "it is a LAMMPS restart file, which is not read; turn it into a data file with write_data",
+    rb"(?:[ \t]*[-\d][-+.\de]*(?:[ \t]+[-+.\w]+){2,}[ \t\r]*\n){3}": (
+        "it has rows of numbers and no header, as a LAMMPS dump with 'header no' has, and so no steps or cell; "
+        "write it with dump custom and its header"
+    ),
+}
 WRITERS = {ending: each.writer for each in FORMATS if each.writer for ending in each.writer.endings}
 
 
 def recognise(path: str, named: str | None = None) -> Format:
     """A file's format, which is ours or one of MDAnalysis's. `named` is the user's word for it."""
     if not stat.S_ISREG(os.stat(path).st_mode):
-        raise InputError("it is not a regular file; give a file, since frames are read out of order")
+        raise InputError("it is not a regular file; give the file of a trajectory")
     with closing(TextFile(path)) as file:
         head, compressed = file.read(0, 8192).removeprefix(codecs.BOM_UTF8), file.compression is not None
     if not head.strip():
@@ -37,8 +62,12 @@ def recognise(path: str, named: str | None = None) -> Format:
     if b"\r" in head and b"\n" not in head and b"\0" not in head:
         raise InputError("its lines end in a bare carriage return; save it with Unix or Windows line ends")
 
+    for signature, refusal in _NOT_READ.items() if not named else ():
+        if re.match(signature, head):
+            raise InputError(refusal)
+
     by_content = (each.name for each in FORMATS if each.signature and re.match(each.signature, head))
-    ending = re.sub(r"\.(gz|bz2|xz)$", "", os.path.basename(path), flags=re.IGNORECASE).rpartition(".")[2]
+    ending = re.sub(r"\.(gz|bz2|xz|zst)$", "", os.path.basename(path), flags=re.IGNORECASE).rpartition(".")[2]
     word = (named or next(by_content, ending)).upper()
     for each in FORMATS:
         if word == each.name or word in each.aliases:
@@ -51,6 +80,10 @@ def recognise(path: str, named: str | None = None) -> Format:
     ours = [each.name for each in FORMATS if each is not bonds.BOND_DUMP]
     if named and (close := get_close_matches(word, [*ours, *theirs], 1)):
         raise InputError(f"{named!r} is no known format; did you mean {close[0]}?")
+    if not named and b"\0" in head:
+        raise InputError(
+            "its format is not recognised; if MDAnalysis reads it, name it with --format, or else convert it"
+        )
     cause = f"{named!r} is no known format" if named else "its format is not recognised"
     raise InputError(f"{cause}; give --format with one of {listing(ours)}, or any that MDAnalysis reads")
 
@@ -68,3 +101,12 @@ def read_topology(path: str, format: Format, source: Callable[[], Source]) -> Pa
     if not format.has_topology:
         return None
     return source().topology() if format in FORMATS else mdanalysis.parse_topology(path, format.name)
+
+
+def manual_table() -> str:
+    """For docs/formats.md."""
+    lines = ["| format | can state | may be guessed | lengths | notes |", "|---|---|---|---|---|"]
+    for each in sorted(FORMATS, key=lambda each: each.title):
+        cells = each.title, ", ".join(each.states), ", ".join(each.guesses), each.lengths, each.note
+        lines.append("| " + " | ".join(cells) + " |")
+    return "\n".join(lines)

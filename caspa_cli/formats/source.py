@@ -49,6 +49,7 @@ class Source:
     is_live = False  # the caller can change its frames, so none is kept
     selection_varies = False  # its frames come with selections of their own, which differ
     from_gromacs = False  # its user thinks in nm, whatever its unit now
+    keeps_order = True  # its particles are in the same order in every frame, even without ids
     sequential = False  # reading an earlier frame means starting over
     steps: np.ndarray | None = None  # of all frames, where the index finds them
     times: np.ndarray | None = None
@@ -70,6 +71,10 @@ class Source:
     def topology(self) -> Particles | None:
         """The particles, for when this file comes first."""
         return self.read(0).particles if self.describes_particles and self.n_frames else None
+
+    def usually_written(self) -> np.ndarray | None:
+        """The particles that, as a topology, it says a trajectory will hold."""
+        return None
 
     def open(self) -> Any:
         raise NotImplementedError
@@ -123,6 +128,11 @@ class RewrittenSource(Source):
             for array in (frame.positions, frame.vectors, *(each.codes for each in frame.particles.labels.values())):
                 checksum = zlib.crc32(b"" if array is None else array.tobytes(), checksum)
         return checksum
+
+
+def as_written(time: float) -> float:
+    """0.1 and not 0.10000000149, for a time that the file holds in single precision."""
+    return float(str(np.float32(time))) if abs(time) < 1e38 and np.float32(time).item() == time else float(time)
 
 
 def evenly(n: int, most: int) -> list[int]:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from caspa_cli.engine.cell import Periodic
-from caspa_cli.engine.frame import Frame, Particles
+from caspa_cli.engine.frame import Frame, Labels, Particles
 from caspa_cli.formats import writer
 from caspa_cli.formats.record import Format
 from caspa_cli.formats.source import PLAIN, Request, lammps_molecules
@@ -13,8 +13,17 @@ from caspa_cli.formats.text.counted import CountedFrames
 from caspa_cli.formats.text.files import LineError
 from caspa_cli.formats.text.rows import parse_rows
 
-_KEY_VALUE = re.compile(r"""(\w+)\s*[=:]\s*("[^"]*"|'[^']*'|\{[^}]*\}|\[\[.*?\]\]|\[[^\]]*\]|[^\s,]+)""")
-_OUR_NAMES = {"species": "element", "masses": "mass", "molecule": "mol", "mol_id": "mol", "Z": "number"}
+_QUOTED = r""""(?:[^"\\]|\\.)*"|'[^']*'"""
+# Every word is matched, so that a key inside quotes, or at the end of a longer one, is not taken for one.
+_KEY_VALUE = re.compile(
+    rf"""({_QUOTED}|[^\s=,"']+?)(?:\s*=\s*|:\s*)({_QUOTED}|\{{[^}}]*\}}|\[\s*\[.*?\]\s*\]|\[[^\]]*\]|[^\s,]+)|{_QUOTED}|[^\s,]+"""
+)
+_OUR_NAMES = {
+    **{name: name for name in ("id", "type", "element", "mol", "mass")},
+    **dict.fromkeys(("molecule", "mol_id", "mol-id", "molid", "molecule_id", "molecule_identifier"), "mol"),
+    "species": "element",
+    "masses": "mass",
+}
 _DESCRIPTIONS: dict[str, type] = {"id": int, "mol": int, "mass": float, "type": str, "element": str, "number": str}
 
 
@@ -32,8 +41,10 @@ class Xyz(CountedFrames):
         if (opening := self.opening(data)) is None:
             raise LineError("the file has changed since it was opened; run again")
         count, comment, body = opening
-        pairs = _KEY_VALUE.findall(comment.decode(errors="replace"))
-        return count, {key.lower(): value for key, value in pairs}, body
+        return count, _keys(comment), body
+
+    def time_and_step(self, comment: bytes) -> tuple[float | None, int | None]:
+        return _time_and_step(_keys(comment)) if re.search(rb"(?i)time|step", comment) else (None, None)
 
     def read(self, frame: int, request: Request = PLAIN) -> Frame:
         with self.frame_text(frame) as data:
@@ -50,22 +61,36 @@ class Xyz(CountedFrames):
             kinds = {**dict.fromkeys(request.columns, float), **_DESCRIPTIONS}
             rows = parse_rows(data, body, count, names, axes="xyz", kinds=kinds, ragged="properties" not in keys)
         rows.sort_by_id()
+        rows.labels = {kind: _unquoted(labels) for kind, labels in rows.labels.items()}
         numbers = rows.numbers
         molecules = numbers.get("mol")
-        # Unlike LAMMPS, these files often count molecules from 0.
-        molecules = lammps_molecules(None if molecules is None else molecules + 1)
+        # Unlike LAMMPS, these files often count molecules from 0. ASE's `mol-id` is that of LAMMPS.
+        from_zero = "mol-id" not in keys.get("properties", "")
+        molecules = lammps_molecules(None if molecules is None else molecules + from_zero)
         particles = Particles(count, numbers.get("id"), rows.labels, molecules, numbers.get("mass"))
-        step, time = _number(keys.get("timestep") or keys.get("step")), _number(keys.get("time"))
+        time, step = _time_and_step(keys)
         return Frame(
             rows.positions,
             self.unchanged(particles),
             vectors,
             origin,
             periodic,
-            None if step is None else int(step),
+            step,
             time,
             columns={name: numbers[name] for name in request.columns},
         )
+
+
+def _keys(comment: bytes) -> dict[str, str]:
+    pairs = _KEY_VALUE.findall(comment.decode(errors="replace"))
+    return {key.strip("\"'").lower(): value for key, value in reversed(pairs) if key}
+
+
+def _time_and_step(keys: dict[str, str]) -> tuple[float | None, int | None]:
+    """`Timestep` is a count for LAMMPS and OVITO, and the length of a step for some others."""
+    steps = (_number(keys.get(name)) for name in ("step", "timestep"))
+    step = next((int(step) for step in steps if step is not None and step.is_integer() and abs(step) < 2**62), None)
+    return _number(keys.get("time")), step
 
 
 def _column_kinds(keys: dict[str, str]) -> list[tuple[str, str]]:
@@ -78,11 +103,19 @@ def _column_kinds(keys: dict[str, str]) -> list[tuple[str, str]]:
         if name.lower() in ("pos", "positions") and width == "3":
             names = list("xyz")
         else:
-            names = [_OUR_NAMES.get(name, name)] if width == "1" else [f"{name}[{k + 1}]" for k in range(int(width))]
+            names = (
+                ["number" if name == "Z" else _OUR_NAMES.get(name.lower(), name)]
+                if width == "1"
+                else [f"{name}[{k + 1}]" for k in range(int(width))]
+            )
         columns += [(each, kind) for each in names]
     if not {"x", "y", "z"} <= dict(columns).keys():
         raise LineError("Properties must list pos:R:3 among its columns; mend the frame's second line")
     return columns
+
+
+def _unquoted(labels: Labels) -> Labels:
+    return Labels(tuple(name.strip('"') for name in labels.names), labels.codes)
 
 
 def _words(value: str) -> list[str]:
@@ -101,7 +134,7 @@ def _flags(value: str) -> Periodic:
 def _number(value: str | None) -> float | None:
     """The comment line is free text, so what is not a number there is no fault."""
     try:
-        number = float((value or "").strip('"'))
+        number = float((value or "").strip("\"'"))
     except ValueError:
         return None
     return number if np.isfinite(number) else None

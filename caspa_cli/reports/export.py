@@ -8,9 +8,9 @@ import numpy as np
 from caspa_cli.errors import InputError, log
 from caspa_cli.formats.gromacs.ndx import group_text
 from caspa_cli.formats.gromacs.xvg import xvg_text
-from caspa_cli.reports.summary import Window
+from caspa_cli.reports.window import Histogram, Window, add_by_frame
 from caspa_cli.results.safe_files import check_output, replacing, writing_to
-from caspa_cli.results.stored import Tables
+from caspa_cli.results.stored import Tables, shard_warning
 
 
 def export(
@@ -18,23 +18,27 @@ def export(
 ) -> None:
     for path in outputs.values():
         check_output(path, stored.files)
-    window = Window.of(stored, begin, end)
-    sizes = window.clusters["n_molecules" if molecules else "size"]
-    if molecules and len(sizes) and not sizes.any():
+    stored.require("analyze")
+    window, column = Window(stored, begin, end), "n_molecules" if molecules else "size"
+    if warning := shard_warning(stored):
+        log.warning("%s", warning)
+    largest, n_above_one, total_above_one = np.zeros((3, len(window)))
+    sizes = Histogram(1)
+    for rows, places in window.chunks("clusters", [column]):
+        np.maximum.at(largest, places, rows[column])
+        add_by_frame(n_above_one, places, rows[column] > 1)
+        add_by_frame(total_above_one, places, rows[column] * (rows[column] > 1))
+        sizes.add(rows[column], 1)
+    if molecules and sizes.keys.tolist() == [0]:
         raise InputError(f"{stored.name}: its trajectory had no molecules; analyse it with a topology that has them")
-    if (min_size := stored.provenance["settings"]["min_size"]) > 1 and set(outputs) - {"largest", "largest_group"}:
+    settings = stored.provenance["settings"]
+    smallest = max(settings["min_size"], settings.get("min_molecules", 0))
+    if smallest > 1 and set(outputs) - {"largest", "largest_group"}:
         log.warning(
-            "%s leaves out clusters below %d, which gmx counts; analyse with --min-size 1", stored.name, min_size
+            "%s leaves out clusters below %d, which gmx counts; analyse with --min-size 1", stored.name, smallest
         )
-
-    frames, n_frames = window.frames["frame"], len(window.frames)
-    order = np.argsort(frames)
-    owner = order[np.searchsorted(frames, window.clusters["frame"], sorter=order)]
-    largest = np.zeros(n_frames, int)
-    np.maximum.at(largest, owner, sizes)
-    n_above_one = np.bincount(owner, sizes > 1, n_frames)
-    mean = np.bincount(owner, sizes * (sizes > 1), n_frames) / np.maximum(n_above_one, 1)
-    histogram = np.bincount(sizes, minlength=sizes.max(initial=0) + 2) / n_frames
+    mean = total_above_one / np.maximum(n_above_one, 1)
+    histogram = np.bincount(sizes.keys, sizes.sums[0], sizes.keys.max(initial=0) + 2) / len(window)
 
     unit, times = stored.provenance["units"]["time"], window.frames["time"]
     time, things = f"Time ({unit})" if unit else "Time", "molecules" if molecules else "particles"
@@ -45,7 +49,7 @@ def export(
         "histogram": lambda: xvg_text(
             "Size distribution", f"Size ({things})", "N", np.arange(len(histogram)), histogram
         ),
-        "largest_group": lambda: _largest_group(stored, int(frames[-1])),
+        "largest_group": lambda: _largest_group(stored, int(window.frames["frame"][-1])),
     }
     for path, text in [(path, texts[name]()) for name, path in outputs.items()]:
         with replacing(path) as temporary, writing_to(path):

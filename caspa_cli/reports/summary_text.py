@@ -1,6 +1,7 @@
 """The summary in words, as sections that both the terminal and the report show."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from caspa_cli.results.tables import DIMENSIONS
 
 Section = tuple[str, list[tuple[str, str]]]
+Summary = dict[str, Any]
 
 _MEANINGS = {
     "n_clusters": "clusters",
@@ -19,81 +21,183 @@ _MEANINGS = {
     "largest_fraction": "fraction in the largest",
     "mean_size": "size, number average",
     "weight_mean_size": "size, weight average",
+    "gel_fraction": "fraction that percolates",
+    "sol_mean_size": "all finite clusters, number average",
+    "sol_weight_mean_size": "all finite clusters, weight average",
 }
+_AVOGADRO = 6.02214076e23
+_LITRES = {"A": 1e-27, "nm": 1e-24}  # in a cube of that side
 
 
-def with_error(estimate: dict[str, float]) -> str:
-    mean, error = estimate["mean"], estimate["error"]
-    if mean is None:
+def with_error(estimate: dict[str, Any], factor: float = 1, highest: float = math.inf) -> str:
+    """An error bar that would pass the quantity's bounds is given as a range."""
+    if estimate["mean"] is None:
         return "none"
-    if error is None:
-        return f"{mean:.4g} +/- ?"
+    mean, error = factor * estimate["mean"], factor * (estimate["error"] or 0)
     if not error > 1e-7 * abs(mean):
         return f"{mean:.5g}"
     decimals = max(0, 1 - math.floor(math.log10(error)))
+    if (mean < error and estimate.get("low") == 0) or mean + error > highest:
+        return f"{mean:.{decimals}f} ({max(mean - error, 0):.{decimals}f} to {min(mean + error, highest):.{decimals}f})"
     return f"{mean:.{decimals}f} +/- {error:.{decimals}f}"
 
 
-def _binned(distribution: dict[str, list[Any]]) -> list[tuple[str, str]]:
-    """Bins that double in width, which keeps the list short for any system."""
-    values = np.array(distribution["value"])
-    octave = np.log2(values).astype(int)
-    rows = []
-    for number in np.unique(octave):
-        inside = values[octave == number]
-        span = f"{inside[0]} to {inside[-1]}" if len(inside) > 1 else str(inside[0])
-        rows.append((span, f"{np.array(distribution['clusters_per_frame'])[octave == number].sum():.3g}"))
+def _share(estimate: dict[str, Any]) -> str:
+    return with_error(estimate, highest=1)
+
+
+def _unit(summary: Summary, kind: str) -> str:
+    return f" {summary['units'][kind]}" if summary["units"][kind] else ""
+
+
+def _binned(values: list[int]) -> Iterator[tuple[str, np.ndarray]]:
+    """At most 16 ranges, each with a mask of its values: even ones, or doubling ones if the values span widely."""
+    numbers = np.array(values)
+    is_wide = numbers[-1] > 64 * numbers[0] and len(numbers) > 16
+    width = -(-(numbers[-1] - numbers[0] + 1) // 16)
+    bins = (
+        np.log2(numbers).astype(int) if is_wide else numbers if len(numbers) <= 16 else (numbers - numbers[0]) // width
+    )
+    for number in np.unique(bins):
+        inside = numbers[bins == number]
+        yield f"{inside[0]} to {inside[-1]}" if len(inside) > 1 else str(inside[0]), bins == number
+
+
+def _distribution(distribution: dict[str, Any]) -> list[tuple[str, str]]:
+    counts, errors = np.array(distribution["clusters_per_frame"]), np.array(distribution["error"], float)
+    return [
+        (span, with_error({"mean": counts[own].sum(), "error": np.nan_to_num(np.linalg.norm(errors[own])), "low": 0}))
+        for span, own in _binned(distribution["value"])
+    ]
+
+
+def _range(summary: Summary) -> list[tuple[str, str]]:
+    begin, end = summary["time"]
+    span = f"{begin:g}" if summary["n_frames"] == 1 else f"{begin:g} to {end:g}"
+    return [("frames", str(summary["n_frames"])), ("time", span + _unit(summary, "time"))]
+
+
+def _title_of_means(summary: Summary) -> str:
+    n_frames = summary["n_frames"]
+    return (
+        "Values"
+        if n_frames == 1
+        else "Means, of too few frames for error bars"
+        if n_frames < 4
+        else "Means, with 68% error bars"
+    )
+
+
+def _of_clusters(summary: Summary) -> Iterator[Section]:
+    length, time, first = _unit(summary, "length"), _unit(summary, "time"), summary["first_percolation"]
+    several = summary["n_frames"] > 1
+    percolation = ("first percolation in the range", "none" if first is None else f"{first:g}{time}")
+    yield "Range", _range(summary) + [percolation] * several
+    shares = [
+        (name, f"{share:.1%} of the particles")
+        for name, share in summary["morphology"]["shares"].items()
+        if share >= 0.0005
+    ]
+    note = ("these names go by dimension and lengths", "caspa domains tells vesicles, pores and phases")
+    yield f"Morphology: {summary['morphology']['description']}", [*shares, note]
+    if summary["gel"]:
+        yield "Gel", _gel(summary["gel"], length, time)
+    means = [
+        (f"{meaning} ({name})", _share(mean) if "fraction" in meaning else with_error(mean))
+        for name, meaning in _MEANINGS.items()
+        if (mean := summary["means"].get(name))
+    ]
+    if summary["correlation_length"]["mean"] is not None:
+        means.append(("correlation length of the finite clusters", with_error(summary["correlation_length"]) + length))
+    yield _title_of_means(summary), means
+    if several:
+        rows = [
+            (f"{d} ({DIMENSIONS[int(d)]})", _share(share)) for d, share in summary["frames_by_max_dimension"].items()
+        ]
+        empty = summary["frames_without_clusters"]
+        yield "Share of frames by highest dimension", rows + [("no cluster", f"{empty:.3g}")] * (empty > 0)
+    yield (
+        "Lengths of the largest cluster",
+        [
+            (f"{name}, as a {kind}" if kind != "finite" else f"{name}, when finite", with_error(mean) + length)
+            for kind, lengths in summary["largest_cluster"].items()
+            for name, mean in lengths.items()
+        ],
+    )
+    if summary["micelles"]:
+        yield from _micelles(summary["micelles"], summary["units"]["length"])
+    for key, title in (("size", "size"), ("aggregation_number", "aggregation number")):
+        if distribution := summary[f"{key}_distribution"]:
+            yield f"Clusters a frame, by {title}", _distribution(distribution)
+    if composition := summary["composition"]:
+        yield (
+            "Share of the clusters' particles",
+            [(name, _share(own["share_of_clusters"])) for name, own in composition.items()],
+        )
+        yield (
+            "Share of each species that is in clusters",
+            [(name, _share(own["share_clustered"])) for name, own in composition.items()],
+        )
+    if several and summary["tracks"]:
+        yield "Tracks", _tracks(summary["tracks"], time)
+
+
+def _gel(gel: dict[str, Any], length: str, time: str) -> list[tuple[str, str]]:
+    rows = [("gel time", "not within the range")]
+    if gel["time"] is not None:
+        rows = [("gel time", f"{gel['time']:g}{time} (not yet at {gel['time_before']:g})")]
+    if gel["n_bonds"] is not None:
+        rows.append(("bonds at the gel time", f"{gel['n_bonds']} (a frame earlier, {gel['n_bonds_before']})"))
+    if gel["correlation_length"] is not None:
+        rows.append(("correlation length a frame earlier", f"{gel['correlation_length']:.3g}{length}"))
+    final = "none" if gel["final_fraction"] is None else f"{gel['final_fraction']:.3f}"
+    return [*rows, ("gel fraction at the end", final), ("the means below", "are over a run that gels")]
+
+
+def _micelles(micelles: dict[str, Any], unit: str | None) -> Iterator[Section]:
+    rows = [
+        (f"aggregation number, {kind} average", with_error(micelles[f"{kind}_average"]))
+        for kind in ("number", "weight")
+    ]
+    if "free_fraction" in micelles:
+        rows.append(("share of molecules that are free", _share(micelles["free_fraction"])))
+        free = micelles["free_concentration"]
+        rows.append(("free molecules a volume", with_error(free) + (f" /{unit}^3" if unit else "")))
+        if unit and free["mean"] is not None:
+            rows.append(("their concentration", with_error(free, 1e3 / (_AVOGADRO * _LITRES[unit])) + " mmol/L"))
+    yield "Micelles: finite clusters of two molecules or more", rows
+    against = {name: np.array(values) for name, values in micelles["by_aggregation_number"].items()}
+    if len(against["value"]):
+        names = ("lambda1", "lambda2", "lambda3", "anisotropy")
+        yield (
+            "Mean lambda1, lambda2, lambda3 and anisotropy, by aggregation number",
+            [
+                (
+                    span,
+                    "  ".join(
+                        f"{np.average(against[name][own], weights=against['count'][own]):#.3g}" for name in names
+                    ),
+                )
+                for span, own in _binned(against["value"].tolist())
+            ],
+        )
+
+
+def _tracks(tracks: dict[str, Any], time: str) -> list[tuple[str, str]]:
+    rows = [("tracks", str(tracks["count"])), *((f"{kind} events", str(n)) for kind, n in tracks["events"].items())]
+    rows.append(("tracks that begin and end in the range", str(tracks["n_whole_lives"])))
+    rows.append(("tracks that begin in it and outlast it", str(tracks["n_outlasting"])))
+    if lifetime := tracks["lifetime"]:
+        rows.append(("mean lifetime", "at least " * lifetime["is_lower_bound"] + with_error(lifetime) + time))
+        rows.append(
+            ("median lifetime", "not reached" if lifetime["median"] is None else f"{lifetime['median']:.4g}{time}")
+        )
+        rows.append(("longest whole life", f"{lifetime['max']:.4g}{time}"))
     return rows
 
 
-def sections(summary: dict[str, Any]) -> list[Section]:
-    length, time = (f" {summary['units'][name]}" if summary["units"][name] else "" for name in ("length", "time"))
-    begin, end = summary["time"]
-    first = summary["first_percolation"]
-    shares = summary["morphology"]["shares"]
-    found: list[Section] = [
-        (
-            "Range",
-            [
-                ("frames", str(summary["n_frames"])),
-                ("time", f"{begin:g} to {end:g}{time}"),
-                ("first percolation in the range", "none" if first is None else f"{first:g}{time}"),
-            ],
-        ),
-        (
-            f"Morphology: {summary['morphology']['description']}",
-            [(name, f"{share:.1%} of the particles") for name, share in shares.items() if share >= 0.0005],
-        ),
-        (
-            "Means, with 68% error bars",
-            [(f"{_MEANINGS[name]} ({name})", with_error(mean)) for name, mean in summary["means"].items()],
-        ),
-        (
-            "Share of frames by highest dimension",
-            [
-                (f"{d} ({DIMENSIONS[int(d)]})", with_error(share))
-                for d, share in summary["frames_by_max_dimension"].items()
-            ]
-            + [("no cluster", f"{summary['frames_without_clusters']:.3g}")] * (summary["frames_without_clusters"] > 0),
-        ),
-        (
-            "Lengths of the largest cluster",
-            [
-                (f"{name}, as a {kind}" if kind != "finite" else f"{name}, when finite", with_error(mean) + length)
-                for kind, lengths in summary["largest_cluster"].items()
-                for name, mean in lengths.items()
-            ],
-        ),
-    ]
-    for key, title in (("size", "size"), ("aggregation_number", "aggregation number")):
-        if distribution := summary[f"{key}_distribution"]:
-            found.append((f"Clusters a frame, by {title}", _binned(distribution)))
-    if tracks := summary["tracks"]:
-        rows = [("tracks", str(tracks["count"])), *((f"{kind} events", str(n)) for kind, n in tracks["events"].items())]
-        rows.append(("tracks that begin and end in the range", str(tracks["n_whole_lives"])))
-        rows += [(f"their {name} lifetime", f"{value:.4g}{time}") for name, value in (tracks["lifetime"] or {}).items()]
-        found.append(("Tracks", rows))
-    return [(title, rows) for title, rows in found if rows]
+def sections(summary: Summary) -> list[Section]:
+    return [(title, rows) for title, rows in _of_clusters(summary) if rows]
 
 
 def as_text(parts: list[Section]) -> str:

@@ -9,12 +9,24 @@ from typing import Any
 import numpy as np
 
 from caspa_cli.errors import InputError, counted, listing, located
+from caspa_cli.results.checks import checked, matching_frames
 from caspa_cli.results.csv_files import CsvReader, provenance_path, table_paths
 from caspa_cli.results.tables import FORMAT_VERSION
 
 _HDF5_MAGIC = b"\x89HDF"
 _CHUNK_ROWS = 16_384
-_TABLES = ("clusters", "frames", "events", "labels", "thresholds", "rdf")
+_TABLES = (
+    "clusters",
+    "frames",
+    "events",
+    "labels",
+    "composition",
+    "thresholds",
+    "rdf",
+    "profile",
+    "domains",
+    "compare",
+)
 
 
 class Tables:
@@ -38,7 +50,11 @@ class Tables:
         raise NotImplementedError
 
     def table(self, table: str, columns: Sequence[str] | None = None) -> np.ndarray:
-        return np.concatenate([np.empty(0, self._dtype(table, columns)), *self.chunks(table, columns)])
+        rows, n_filled = np.empty(0, self._dtype(table, columns)), 0
+        for chunk in self.chunks(table, columns):
+            rows.resize(n_filled + len(chunk), refcheck=False)  # in place, where joining would hold the table twice
+            rows[n_filled:], n_filled = chunk, len(rows)
+        return rows
 
     def _dtype(self, table: str, columns: Sequence[str] | None) -> np.dtype:
         dtype = self.dtypes[table]
@@ -90,7 +106,7 @@ class StoredTables(Tables):
     def chunks(self, table: str, columns: Sequence[str] | None = None) -> Iterator[np.ndarray]:
         n_rows = 0
         with self._reading():
-            for chunk in self._reader.chunks(table, self._dtype(table, columns), _CHUNK_ROWS):
+            for chunk in self._checked_chunks(table, self._dtype(table, columns)):
                 n_rows += len(chunk)
                 yield chunk
             if n_rows != (written := self.provenance["tables"][table]["rows"]):
@@ -98,6 +114,25 @@ class StoredTables(Tables):
                     f"its {table} table has {n_rows} rows where {written} were written; "
                     "its files are cut short or from different runs, so copy them again"
                 )
+
+    def _checked_chunks(self, table: str, dtype: np.dtype) -> Iterator[np.ndarray]:
+        """CSV invites editing, so all its columns are read, and held against what was written."""
+        if not isinstance(self._reader, CsvReader):
+            return self._reader.chunks(table, dtype, _CHUNK_ROWS)
+        name = self._reader.file(table).name
+        chunks = checked(self._reader.chunks(table, self.dtypes[table], _CHUNK_ROWS // 4), table, self.provenance, name)
+        if table == "clusters":
+            chunks = matching_frames(
+                chunks, self.table("frames", ("frame", "time", "n_clusters", "largest_size")), name
+            )
+        return (rows[list(dtype.names or ())].astype(dtype) for rows in chunks)
+
+
+def shard_warning(tables: Tables) -> str | None:
+    index, count = tables.provenance.get("shard") or (0, 1)
+    if count == 1:
+        return None
+    return f"{tables.name} is only shard {index} of {count}, and the others are missing; join them all with caspa merge"
 
 
 def _hdf5_reader(path: Path) -> Any:
@@ -114,8 +149,12 @@ class Results:
         frames: a row for each frame; from a sweep, for each frame and cutoff.
         events: a row for each birth, death, merge, split and change of dimension.
         labels: a row for each selected particle in each frame.
+        composition: a row for each species in each cluster.
         thresholds: a row for each frame, from ``caspa thresholds``.
         rdf: a row for each bin, from ``caspa rdf``.
+        profile: a row for each dimension, species and distance.
+        domains: a row for each domain in each frame.
+        compare: a row for each value of the keys.
         provenance: version, inputs, selection, settings, units and the frames covered.
     """
 

@@ -4,25 +4,53 @@ A table is a numpy structured array. A new column is one more line here; storage
 interface all follow from the array's dtype.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from caspa_cli.engine.clusters import Census
+from caspa_cli.engine.connectivity import Connectivity, selected_bonds
+from caspa_cli.engine.frame import Frame
+from caspa_cli.engine.species import LONGEST_NAME
+
 FORMAT_VERSION = 2
 DIMENSIONS = ("finite", "cylinder", "sheet", "network")
 
 
-@dataclass
-class Found:
-    """What one frame contributes."""
+SPECIES = f"U{LONGEST_NAME}"
+FRACTIONS = ("f0", "f1", "f2", "f3", "f_small", "largest_fraction", "gel_fraction", "volume_fraction")
 
+
+class Found(NamedTuple):
+    """What one frame contributes: arrays with an entry a cluster, and numbers, which `Batch` has as arrays."""
+
+    rows: dict[str, np.ndarray]  # under the names that `Clusters` uses
     frame: int
     time: float | None
     n_particles: int
-    rows: dict[str, np.ndarray]  # an entry a cluster, under the names that `Clusters` uses
+    volume: float = np.nan
+    n_bonds: int = 0
+    n_all_molecules: int = 0
+    n_free_molecules: int = 0
+    n_finite: int = 0
+    finite_squares: float = 0
+
+    @classmethod
+    def of(cls, frame: Frame, rules: Connectivity, census: Census, **rows: np.ndarray) -> "Found":
+        return cls(
+            {**rows, "size": census.size, "dimension": census.dimension, "n_molecules": census.n_molecules},
+            frame.index,
+            frame.time,
+            frame.n_selected,
+            frame.volume,
+            len(selected_bonds(frame)) if rules.bonds else 0,
+            census.n_all_molecules,
+            census.n_free_molecules,
+            census.n_finite,
+            float(census.finite_squares),
+        )
 
 
 class Batch:
@@ -30,12 +58,18 @@ class Batch:
 
     def __init__(self, frames: Sequence[Found]) -> None:
         self._frames = frames
-        self.frame, self.time, self.n_particles = (
-            np.array([getattr(found, name) for found in frames]) for name in ("frame", "time", "n_particles")
-        )
+        self._numbers = dict(zip(Found._fields, zip(*frames, strict=True), strict=True))
         self.n_rows = np.array([len(found.rows["size"]) for found in frames])
         self.owner = np.repeat(np.arange(len(frames)), self.n_rows)
         self._joined: dict[str, np.ndarray] = {}
+
+    def __getattr__(self, name: str) -> np.ndarray:
+        setattr(self, name, np.array(self._numbers[name]))
+        return getattr(self, name)
+
+    @cached_property
+    def n_percolating(self) -> np.ndarray:
+        return self.total(self["size"] * (self["dimension"] > 0))
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self._joined:
@@ -108,6 +142,13 @@ FRAME_COLUMNS = [
     Column("max_dimension", "i4", lambda b: b.most(b["dimension"])),
     Column("mean_size", "f4", lambda b: b.total(b["size"]) / b.n_rows),
     Column("weight_mean_size", "f4", lambda b: b.total(b["size"].astype(float) ** 2) / b.total(b["size"])),
+    Column("volume", "f8", lambda b: b.volume),
+    Column("n_molecules", "i8", lambda b: b.n_all_molecules),
+    Column("n_free_molecules", "i8", lambda b: b.n_free_molecules),
+    Column("n_bonds", "i8", lambda b: b.n_bonds),
+    Column("gel_fraction", "f4", lambda b: b.n_percolating / b.n_particles),
+    Column("sol_mean_size", "f4", lambda b: (b.n_particles - b.n_percolating) / b.n_finite),
+    Column("sol_weight_mean_size", "f4", lambda b: b.finite_squares / (b.n_particles - b.n_percolating)),
 ]
 
 
@@ -116,6 +157,9 @@ def dtype_of(columns: Sequence[Column]) -> np.dtype:
 
 
 LABELS = np.dtype([("frame", "i8"), ("id", "i8"), ("cluster", "i4")])
+COMPOSITION = np.dtype(
+    [("frame", "i8"), ("cluster", "i4"), ("species", SPECIES), ("size", "i8"), ("n_molecules", "i8")]
+)
 EVENTS = np.dtype(
     [
         ("frame", "i8"),
@@ -148,4 +192,11 @@ def build_table(columns: Sequence[Column], batch: Batch, dtype: np.dtype | None 
             rows = table[start : start + 4096]
             for column, computed in zip(columns, values, strict=True):
                 rows[column.name] = computed[start : start + 4096]
+    return table
+
+
+def table_of(columns: Mapping[str, np.ndarray]) -> np.ndarray:
+    table = np.empty(len(next(iter(columns.values()))), [(name, values.dtype) for name, values in columns.items()])
+    for name, values in columns.items():
+        table[name] = values
     return table

@@ -16,6 +16,7 @@ import numpy as np
 
 from caspa_cli.errors import InputError, RunError, UsageError, listing, log
 from caspa_cli.results import csv_files
+from caspa_cli.results.checks import with_spots
 from caspa_cli.results.safe_files import check_output, lock, standard_output, sync, writing_to
 from caspa_cli.results.stored import HeldTables, StoredTables, Tables
 
@@ -52,15 +53,32 @@ class Writer:
 
     def publish(self, provenance: dict[str, Any]) -> None:
         tables = {name: np.concatenate(self._held.pop(name)) for name in list(self._held)}
-        about = {name: _about(rows.dtype, len(rows)) for name, rows in tables.items()}
+        about = {name: _about(rows.dtype, len(rows), with_spots({}, 0, rows)) for name, rows in tables.items()}
         self._published = HeldTables(json.loads(json.dumps({**provenance, "tables": about})), tables)
 
     def result(self) -> Tables:
         return self._published
 
 
-def _about(dtype: np.dtype, n_rows: int) -> dict[str, Any]:
-    return {"rows": n_rows, "columns": dtype.names, "types": [dtype[name].str[1:] for name in dtype.names or ()]}
+def _about(dtype: np.dtype, n_rows: int, spots: dict[str, str]) -> dict[str, Any]:
+    types = [dtype[name].str[1:] for name in dtype.names or ()]
+    return {"rows": n_rows, "columns": dtype.names, "types": types, "spots": dict(sorted(spots.items()))}
+
+
+def _check_not_a_table(path: Path) -> None:
+    """run.frames.csv belongs to run.csv."""
+    other = path.with_suffix("").with_suffix(".csv")
+    if other != path and path.exists() and path in _tables_beside(other):
+        raise InputError(f"{path}: it is a table of the result {other}; choose another name")
+
+
+def _tables_beside(path: Path) -> list[Path]:
+    """The files of the CSV result that is there now, if one is."""
+    try:
+        tables = list(csv_files.CsvReader(path).provenance["tables"]) if path.exists() else []
+    except (InputError, KeyError, TypeError):
+        return []
+    return list(csv_files.table_paths(path, [name for name in tables if name.isalpha()]).values())
 
 
 class StreamWriter(Writer):
@@ -106,10 +124,12 @@ class FileWriter(Writer):
         self._files: dict[str, BinaryIO] = {}
         self._dtypes: Mapping[str, np.dtype] = {}
         self._rows: dict[str, int] = {}
+        self._spots: dict[str, dict[str, str]] = {}
         self._mark: dict[str, Any] | None = None
 
     def __enter__(self) -> Self:
         check_output(self.path, self._inputs)
+        _check_not_a_table(self.path)
         with writing_to(self.path):
             held = lock(self._folder / "lock")
         if held is None:
@@ -170,6 +190,7 @@ class FileWriter(Writer):
                 self._clear()
             for name, dtype in dtypes.items():
                 length, self._rows[name] = saved["lengths"][name] if saved else (0, 0)
+                self._spots[name] = saved["spots"][name] if saved else {}
                 self._spool(name).touch()
                 if self._spool(name).stat().st_size < length:
                     raise InputError(f"{self._spool(name)} is shorter than its checkpoint; run without --resume")
@@ -181,13 +202,14 @@ class FileWriter(Writer):
     def append(self, table: str, rows: np.ndarray) -> None:
         with writing_to(self.path):
             self._files[table].writelines([rows.view(np.uint8).data] if self._is_hdf5 else csv_files.encode(rows))
+        self._spots[table] = with_spots(self._spots[table], self._rows[table], rows)
         self._rows[table] += len(rows)
 
     def mark(self, state: Callable[[], Mapping[str, Any]]) -> None:
         """In one assignment, since a signal may come at any moment."""
         self._flush()
         lengths = {name: (file.tell(), self._rows[name]) for name, file in self._files.items()}
-        self._mark = {**state(), "lengths": lengths}
+        self._mark = {**state(), "lengths": lengths, "spots": dict(self._spots)}
 
     def save(self) -> None:
         assert self._mark is not None
@@ -216,7 +238,7 @@ class FileWriter(Writer):
         return {"meta.json": csv_files.provenance_path(self.path)} | {f"{name}.rows": path for name, path in tables}
 
     def publish(self, provenance: dict[str, Any]) -> None:
-        tables = {name: _about(dtype, self._rows[name]) for name, dtype in self._dtypes.items()}
+        tables = {name: _about(dtype, self._rows[name], self._spots[name]) for name, dtype in self._dtypes.items()}
         provenance = {**provenance, "tables": tables}
         self._flush()
         with writing_to(self.path):
@@ -246,13 +268,7 @@ class FileWriter(Writer):
 
     def _stale_tables(self) -> list[str]:
         """Files of the result being replaced that the new one has no table for."""
-        if self._is_hdf5 or not self.path.exists():
-            return []
-        try:
-            earlier = list(csv_files.CsvReader(self.path).provenance["tables"])
-        except (InputError, KeyError, TypeError):
-            return []
-        paths = csv_files.table_paths(self.path, [name for name in earlier if name.isalpha()]).values()
+        paths = [] if self._is_hdf5 else _tables_beside(self.path)
         return [path.name for path in paths if path not in self._targets().values()]
 
     def _finish_renames(self) -> None:

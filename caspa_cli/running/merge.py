@@ -1,10 +1,11 @@
 """Shards to one result, and one format to the other."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
 
-from caspa_cli.errors import InputError, listing
-from caspa_cli.results.stored import Tables
+from caspa_cli.errors import InputError, listing, log
+from caspa_cli.results.stored import Tables, shard_warning
 from caspa_cli.results.writers import Writer
 from caspa_cli.running.parts import Joiner
 from caspa_cli.running.provenance import check_same_inputs, check_same_settings, frames_covered, frames_record
@@ -12,15 +13,21 @@ from caspa_cli.running.study import Study
 from caspa_cli.running.totals import SAMPLES_TABLE
 
 
-def merge(parts: Sequence[Tables], study: type[Study], writer: Writer) -> None:
+def merge(parts: Sequence[Tables], study: type[Study] | None, writer: Writer, tags: Mapping[str, str]) -> None:
     provenance, dtypes = parts[0].provenance, parts[0].dtypes
+    if tags:
+        provenance = {**provenance, "tags": {**provenance.get("tags", {}), **tags}}
     if len(parts) == 1:
+        if warning := shard_warning(parts[0]):
+            log.warning("%s", warning)
         writer.begin(dtypes)
         for table in dtypes:
             for rows in parts[0].chunks(table):
                 writer.append(table, rows)
         writer.publish(provenance)
         return
+    if study is None:
+        raise InputError(f"results of caspa {parts[0].kind} cannot be joined; give one, to convert it")
     _check_alike(parts)
     _check_all_shards(parts)
     parts, frames = _in_order(parts)
@@ -43,6 +50,8 @@ def _check_alike(parts: Sequence[Tables]) -> None:
                 raise InputError("they are of different versions of caspa")
             if part.provenance["format_version"] == 1 and part.kind == "rdf":
                 raise InputError("they hold only their averages")
+            if part.provenance.get("tags", {}) != parts[0].provenance.get("tags", {}):
+                raise InputError("their tags differ")
             if part.dtypes != parts[0].dtypes:
                 raise InputError("their columns differ")
         except InputError as error:
@@ -51,11 +60,19 @@ def _check_alike(parts: Sequence[Tables]) -> None:
 
 def _check_all_shards(parts: Sequence[Tables]) -> None:
     """Frames alone would not show that the first or the last shard is missing."""
-    shards = [part.provenance["shard"] for part in parts]
-    if all(shards) and len(counts := {count for _, count in shards}) == 1:
-        count = counts.pop()
-        if missing := sorted(set(range(count)) - {index for index, _ in shards}):
-            raise InputError(f"there is a gap: shard {listing(missing)} of {count} is missing; run it, and give all")
+    shards = [tuple(shard) for part in parts if (shard := part.provenance.get("shard"))]
+    counts = sorted({count for _, count in shards})
+    if len(counts) == 1 and len(shards) == len(parts):
+        if missing := sorted(set(range(counts[0])) - {index for index, _ in shards}):
+            raise InputError(
+                f"there is a gap: shard {listing(missing)} of {counts[0]} is missing; run it, and give all"
+            )
+    elif len(shards) == len(parts):
+        if sum(Fraction(1, count) for _, count in shards) != 1:
+            raise InputError(f"these are shards of different counts ({listing(counts)}); give all those of one count")
+        log.warning("these are shards of different counts (%s); they are joined if their frames fit", listing(counts))
+    elif shards:
+        log.warning("only some of these are shards, so it cannot be told whether shards at either end are missing")
 
 
 def _in_order(parts: Sequence[Tables]) -> tuple[list[Tables], range]:
@@ -70,7 +87,7 @@ def _in_order(parts: Sequence[Tables]) -> tuple[list[Tables], range]:
             raise InputError(f"{before.name} and {after.name} overlap from frame {start}; give each part once")
         if start != expected:
             raise InputError(f"there is a gap between {before.name} and {after.name}: frame {expected} is in neither")
-        if after.provenance["tracks"] and not after.provenance["shard"]:
+        if after.provenance.get("tracks") and not after.provenance["shard"]:
             raise InputError(f"the tracks of {after.name} start anew; split a tracked run with --shard, not --start")
     first, last = covered[ordered[0]], covered[ordered[-1]]
     return ordered, range(first.start, last.stop, first.step)

@@ -1,6 +1,8 @@
 """Workers as MPI ranks. Rank 0 opens the files, hands out blocks and writes; every other rank computes."""
 
+import math
 import pickle
+import signal
 import sys
 import time
 from collections.abc import Iterator
@@ -14,10 +16,12 @@ from caspa_cli.running.signals import leave_signals_to_the_writer
 from caspa_cli.running.workers import Outcome, Task, work
 
 
-def _receive(world: Any) -> Any:
+def _receive(world: Any, deadline: float = math.inf) -> Any:
     """A blocking receive would spin on a core and hold off signals."""
     pause = 1e-5
     while not (message := world.improbe()):
+        if time.monotonic() > deadline:
+            world.Abort(128 + signal.SIGTERM)
         time.sleep(pause)
         pause = min(2 * pause, 1e-3)
     return message.recv()
@@ -44,13 +48,13 @@ class Ranks:
     def receive(self) -> tuple[int, Outcome]:
         return _receive(self._world)
 
-    def stop(self) -> None:
+    def stop(self, patience: float) -> None:
         """Take what is still on its way, or its senders would wait for ever."""
         for worker in range(self.size):
             self._post(worker, None)
-        n_stopped = 0
+        n_stopped, deadline = 0, time.monotonic() + patience
         while n_stopped < self.size:
-            n_stopped += _receive(self._world) is None
+            n_stopped += _receive(self._world, deadline) is None
         for request in self._sending:
             request.Wait()
 
@@ -96,4 +100,4 @@ def mpi_workers() -> Iterator[Ranks | int | None]:
         try:
             yield ranks
         finally:
-            ranks.stop()
+            ranks.stop(3 if sys.exc_info()[0] in (SystemExit, KeyboardInterrupt) else math.inf)

@@ -1,7 +1,6 @@
 """What a result records about its making, and whether two such records belong together."""
 
 import zlib
-from dataclasses import asdict
 from typing import Any
 
 from caspa_cli import __version__
@@ -51,7 +50,8 @@ def describe_run(kind: str, reader: FrameReader, settings: dict[str, Any]) -> di
         | _atoms(reader),
         "settings": {
             **settings,
-            **asdict(options),
+            "dt": options.dt,
+            "written": options.written,
             "format": trajectory.files.format,
             "topology_format": trajectory.files.topology_format,
             "length_unit": trajectory.length_unit,

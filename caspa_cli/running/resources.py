@@ -14,7 +14,9 @@ def _first_number(names: tuple[str, ...]) -> int | None:
 
 def launched_ranks() -> int:
     """How many copies of this command mpiexec or srun started."""
-    return _first_number(_RANK_COUNTS) or 1
+    # A shell from `srun --pty` inherits the count of its step's tasks, and is one process all the same.
+    in_a_shell = "SLURM_PTY_PORT" in os.environ
+    return _first_number(_RANK_COUNTS[:-1] if in_a_shell else _RANK_COUNTS) or 1
 
 
 def default_jobs() -> int:
@@ -27,14 +29,18 @@ def default_jobs() -> int:
     return max(1, min(usable, granted, _copies_that_fit()))
 
 
+def available_memory() -> int:
+    """The job's, or else the machine's, in bytes."""
+    per_cpu = (_first_number(("SLURM_MEM_PER_CPU",)) or 0) * (_first_number(_GRANTED_CPUS) or 1)
+    if megabytes := _first_number(("SLURM_MEM_PER_NODE",)) or per_cpu:
+        return megabytes << 20
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 8 << 30
+
+
 def _copies_that_fit() -> int:
     """How many processes as large as this one has been fit into most of the job's memory."""
     if sys.platform != "linux":
         return sys.maxsize
     import resource
 
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    per_cpu = (_first_number(("SLURM_MEM_PER_CPU",)) or 0) * (_first_number(_GRANTED_CPUS) or 1)
-    if megabytes := _first_number(("SLURM_MEM_PER_NODE",)) or per_cpu:
-        memory = megabytes << 20
-    return int(0.7 * memory / (1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)) - 1
+    return int(0.7 * available_memory() / (1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)) - 1

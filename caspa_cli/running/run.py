@@ -89,6 +89,7 @@ def _run(
         frames = frames[index * len(frames) // count : (index + 1) * len(frames) // count]
     provenance = records.describe_run(study.kind, study.reader, study.settings)
     provenance["shard"] = running.shard and list(running.shard)
+    provenance["tags"] = (earlier or {}).get("tags", {}) | dict(running.tag)
     keeps_samples = study.averages and running.shard is not None
     dtypes = study.dtypes | ({SAMPLES_TABLE: SAMPLES} if keeps_samples else {})
     joiner = Joiner(writer, study, keeps_samples)
@@ -98,7 +99,7 @@ def _run(
         writer.begin(dtypes)
     else:
         _check_resumable(earlier, provenance, study, frames, writer)
-        if not _resume(earlier, dtypes, frames, writer, joiner):
+        if not _resume(earlier, provenance["tags"], dtypes, frames, writer, joiner):
             return None
 
     def so_far() -> dict[str, Any]:
@@ -137,14 +138,19 @@ def _check_resumable(
 
 
 def _resume(
-    earlier: dict[str, Any], dtypes: dict[str, np.dtype], frames: range, writer: Writer, joiner: Joiner
+    earlier: dict[str, Any],
+    tags: dict[str, str],
+    dtypes: dict[str, np.dtype],
+    frames: range,
+    writer: Writer,
+    joiner: Joiner,
 ) -> bool:
     """Says whether there is anything left to do."""
     assert writer.path is not None
     if saved := writer.saved():
         writer.begin(dtypes, saved)
         joiner.restore(saved["joiner"])
-    elif len(records.frames_covered(earlier)) == len(frames):
+    elif len(records.frames_covered(earlier)) == len(frames) and earlier.get("tags", {}) == tags:
         os.utime(writer.path)  # so that make, too, sees it as up to date
         return False
     else:

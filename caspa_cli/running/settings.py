@@ -1,13 +1,24 @@
 """How a run is divided, and where its result goes."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from caspa_cli.errors import InputError, UsageError
-from caspa_cli.settings import RESULT_ENDINGS, Settings, flag, output_path, real, setting, text, whole
+from caspa_cli.settings import RESULT_ENDINGS, Settings, assignments, flag, output_path, real, setting, text, whole
 
 STANDARD_OUTPUT = Path("-")
+
+
+def _tags(given: Any) -> tuple[tuple[str, str], ...]:
+    tags: dict[str, str] = {}
+    for key, value in ((str(key).strip(), str(value).strip()) for key, value in assignments(given)):
+        if not re.fullmatch(r"[^\W\d][\w.-]*", key):
+            raise InputError(f"the key {key!r} must be letters, digits, dots, hyphens or underscores, from a letter on")
+        if not value.isprintable() or not 0 < len(value) <= 200 or tags.setdefault(key, value) != value:
+            raise InputError(f"{key} needs one value, of up to 200 characters on one line")
+    return tuple(tags.items())
 
 
 def _shard(given: Any) -> tuple[int, int]:
@@ -24,7 +35,12 @@ class Jobs(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Running(Jobs):
+class Tagging(Settings):
+    tag: tuple[tuple[str, str], ...] = setting(_tags, ())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Running(Jobs, Tagging):
     output: Path | None = setting(output_path(*RESULT_ENDINGS, "-"))  # None keeps the result in memory
     table: str | None = setting(text)
     load: bool = setting(flag, True)  # False leaves the tables in the output until they are asked for

@@ -1,18 +1,21 @@
 """`analyze`: each frame's clusters, as rows of the cluster table and the frame table."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine.clusters import Clusters, count_molecules
+from caspa_cli.engine.clusters import Clusters
+from caspa_cli.engine.connectivity import selected_members
 from caspa_cli.engine.frame import Frame
-from caspa_cli.errors import counted, located
+from caspa_cli.engine.species import composition
+from caspa_cli.errors import counted, doubt, located
 from caspa_cli.results import tables
 from caspa_cli.running.study import Part, Study
 from caspa_cli.settings import flag, setting
-from caspa_cli.studies.connecting import Connecting, Method
+from caspa_cli.studies.connecting import Connecting, Method, species_in, species_kind
 from caspa_cli.studies.tracking import Tracker
 from caspa_cli.trajectory.reader import FrameReader
 from caspa_cli.trajectory.settings import Selection
@@ -23,17 +26,14 @@ from caspa_cli.trajectory.trajectory import Trajectory
 class AnalyzeSettings(Connecting):
     track: bool = setting(flag, False)
     labels: bool = setting(flag, False)
+    species: str | None = setting(species_kind)
 
 
 def found_in(frame: Frame, method: Method) -> tuple[Clusters, tables.Found]:
     """The clusters, and what the columns are computed from, which has no per-particle arrays."""
-    found = method.clusters(frame)
-    rows = {name: values for name, values in vars(found).items() if name not in ("labels", "stitched")}
-    molecules = frame.particles.molecules
-    rows["n_molecules"] = (
-        np.zeros(len(found), np.int32) if molecules is None else count_molecules(found, frame.pick(molecules))
-    )
-    return found, tables.Found(frame.index, frame.time, frame.n_selected, rows)
+    found, census = method.measure(frame)
+    rows = {name: getattr(found, name) for name in ("lambdas", "axes", "center", "winding", "period", "copies")}
+    return found, tables.Found.of(frame, method.rules, census, **rows)
 
 
 class Analyze(Study):
@@ -42,15 +42,24 @@ class Analyze(Study):
     def __init__(
         self, trajectory: Trajectory, selection: Selection, settings: AnalyzeSettings, earlier: dict[str, Any]
     ) -> None:
-        self.reader = FrameReader(trajectory, selection, settings.needs(ids=settings.track))
+        self.reader = FrameReader(trajectory, selection, settings.needs(ids=settings.track, species=settings.species))
         self._method = settings.method(self.reader, earlier)
         self._labels, self._track = settings.labels, settings.track
+        self._species = settings.species
+        first = self.reader.read(self.reader.frames[0])
+        if settings.species:
+            with located(trajectory.files.first_path):
+                species_in(first, settings.species)
+        if guess := first.guess("molecules"):  # only the counts of molecules rest on it, unless it is warned of already
+            doubt("molecules", f"{trajectory.files.first_path} {guess}", logging.INFO)
         self.rereads_a_frame = settings.track
         self._tracker: tuple[int, Tracker] | None = None
         self.dtypes = {"clusters": tables.dtype_of(self._columns), "frames": tables.dtype_of(tables.FRAME_COLUMNS)}
         self.dtypes |= {"events": tables.EVENTS} if settings.track else {}
         self.dtypes |= {"labels": tables.LABELS} if settings.labels else {}
-        self.settings = {**self._method.as_settings(self.reader), "labels": settings.labels, "track": settings.track}
+        self.dtypes |= {"composition": tables.COMPOSITION} if settings.species else {}
+        own = {"labels": settings.labels, "track": settings.track, "species": settings.species}
+        self.settings = self._method.as_settings(self.reader) | own
 
     @property
     def _columns(self) -> list[tables.Column]:
@@ -77,14 +86,19 @@ class Analyze(Study):
 
     def __call__(self, block: range) -> Part:
         tracker = self._tracker_before(block) if self._track else None
-        frames, others = [], []
+        frames, others, compositions = [], [], []
         for index in block:
             frame, clusters, found = self._analyse(index)
             if tracker:
                 found.rows["track"] = tracker.follow(index, found.time, frame.selected_ids, clusters)
             if self._labels:
                 others.append(("labels", _label_rows(frame, clusters)))
+            if self._species:
+                with located(self.reader.place(index)):
+                    compositions.append(_composition_rows(frame, clusters, self._species))
             frames.append(found)
+        if compositions:
+            others.append(("composition", np.concatenate(compositions, dtype=tables.COMPOSITION, casting="no")))
         batch = tables.Batch(frames)
         built = [
             ("clusters", tables.build_table(self._columns, batch)),
@@ -119,4 +133,14 @@ class Analyze(Study):
 def _label_rows(frame: Frame, found: Clusters) -> np.ndarray:
     rows = np.empty(frame.n_selected, tables.LABELS)
     rows["frame"], rows["id"], rows["cluster"] = frame.index, frame.selected_ids, found.labels
+    return rows
+
+
+def _composition_rows(frame: Frame, found: Clusters, kind: str) -> np.ndarray:
+    species = species_in(frame, kind)
+    codes, names = frame.derived("selected species", lambda: (frame.pick(species.codes), np.array(species.names)))
+    cluster, code, size, n_molecules = composition(found.labels, codes, len(names), selected_members(frame))
+    rows = np.empty(len(cluster), tables.COMPOSITION)
+    rows["frame"], rows["cluster"], rows["species"] = frame.index, cluster, names[code]
+    rows["size"], rows["n_molecules"] = size, n_molecules
     return rows

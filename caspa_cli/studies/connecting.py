@@ -3,15 +3,18 @@
 from dataclasses import dataclass
 from typing import Any
 
-from caspa_cli.engine.clusters import Clusters
-from caspa_cli.engine.connectivity import Connectivity, connect
-from caspa_cli.engine.frame import Fact, Frame
-from caspa_cli.errors import InputError, UsageError, located, log
+from caspa_cli.engine.clusters import Census, Clusters, measure
+from caspa_cli.engine.connectivity import Connectivity, check_bonds, connect, particle_sites
+from caspa_cli.engine.frame import Fact, Frame, Labels
+from caspa_cli.engine.species import species_of
+from caspa_cli.errors import InputError, UsageError, doubt, located, log
 from caspa_cli.settings import assignments, flag, one_of, setting, several, whole
 from caspa_cli.studies.rdf import choose_cutoff
 from caspa_cli.trajectory.reader import FrameReader, Needs
 from caspa_cli.trajectory.settings import BondFiles
 from caspa_cli.units import Length
+
+species_kind = one_of("type", "name", "resname", "molecule")
 
 
 def _pairs(given: Any) -> tuple[tuple[tuple[str, str], Length], ...]:
@@ -44,18 +47,19 @@ class Linking(BondFiles):
         if self.centers and self.pairs:
             raise UsageError("--centers needs a number for --cutoff, and takes no --pair")
 
-    def needs(self, **more: bool) -> Needs:
-        """With `molecules`, `masses`, `unwrapped` or `ids` if the study wants them for itself."""
+    def needs(self, **more: Any) -> Needs:
+        """With `molecules`, `masses`, `unwrapped`, `ids` or a kind of `species` if the study wants them itself."""
         whole = self.whole_molecules or self.centers
         required: dict[Fact, Any] = {
             "bonds": self.bonds,
-            "molecules": whole or more.get("molecules"),
+            "molecules": whole or more.get("molecules") or more.get("species") == "molecule",
             "masses": more.get("masses"),
         }
         used: dict[Fact, Any] = {
             "masses": self.centers,
             "unwrapped": whole or more.get("unwrapped"),
             "ids": more.get("ids"),
+            "types": more.get("species") == "type",
         }
         types = frozenset(name for pair, _ in self.pairs for name in pair)
         return Needs(frozenset(filter(required.get, required)), frozenset(filter(used.get, used)), types, self)
@@ -69,6 +73,7 @@ class Linking(BondFiles):
 class Connecting(Linking):
     cutoff: Length | str | None = setting(_cutoff)
     min_size: int = setting(whole(1), 3)
+    min_molecules: int = setting(whole(1), 0)
     weights: str = setting(one_of("none", "mass"), "none")
 
     def check(self) -> None:
@@ -78,8 +83,9 @@ class Connecting(Linking):
         if self.centers and not isinstance(self.cutoff, Length):
             raise UsageError("--centers needs a number for --cutoff, and takes no --pair")
 
-    def needs(self, **more: bool) -> Needs:
-        return super().needs(**more, masses=self.weights == "mass")
+    def needs(self, **more: Any) -> Needs:
+        molecules = more.pop("molecules", False) or self.min_molecules
+        return super().needs(**more, molecules=molecules, masses=self.weights == "mass")
 
     def method(self, reader: FrameReader, earlier: dict[str, Any] | None = None) -> "Method":
         """`earlier` holds what --cutoff auto chose before, if this run goes on from another."""
@@ -88,7 +94,8 @@ class Connecting(Linking):
             cutoff = in_own_unit(self.cutoff, reader)
         elif self.cutoff:
             cutoff = earlier["cutoff"] if earlier and earlier.get("auto_cutoff") else choose_cutoff(reader)
-        return Method(self.rules(reader, cutoff), self.min_size, self.weights == "mass", self.cutoff == "auto")
+        rules = self.rules(reader, cutoff)
+        return Method(rules, self.min_size, self.weights == "mass", self.cutoff == "auto", self.min_molecules)
 
 
 @dataclass(frozen=True)
@@ -99,28 +106,43 @@ class Method:
     min_size: int = 3
     by_mass: bool = False
     auto_cutoff: bool = False
+    min_molecules: int = 0
 
-    def clusters(self, frame: Frame, stitch: bool = False) -> Clusters:
+    def measure(self, frame: Frame, stitch: bool = False) -> tuple[Clusters, Census]:
         masses = frame.particles.masses
-        weights = frame.pick(masses) if self.by_mass and masses is not None else None
-        return connect(frame, self.rules, min_size=self.min_size, weights=weights, stitch=stitch)
+        weights = frame.derived("masses", lambda: frame.pick(masses)) if self.by_mass and masses is not None else None
+        check_bonds(frame, self.rules)
+        sites, cutoff = particle_sites(frame, self.rules)
+        return measure(sites, cutoff, self.min_size, self.min_molecules, weights=weights, stitch=stitch)
 
     def as_settings(self, reader: FrameReader) -> dict[str, Any]:
         return {
-            **self.rules.as_settings(),
+            **link_settings(self.rules, reader),
+            "cutoff": self.rules.cutoff,
             "auto_cutoff": self.auto_cutoff,
-            "bond_columns": reader.bond_history and reader.bond_history.columns,
             "min_size": self.min_size,
+            "min_molecules": self.min_molecules,
             "weights": "mass" if self.by_mass else "none",
         }
+
+
+def link_settings(rules: Connectivity, reader: FrameReader) -> dict[str, Any]:
+    settings = {name: value for name, value in rules.as_settings().items() if name != "cutoff"}
+    return settings | {"bond_columns": reader.bond_history and reader.bond_history.columns}
+
+
+def species_in(frame: Frame, kind: str) -> Labels:
+    return frame.derived(f"species by {kind}", lambda: species_of(frame.particles, kind))
 
 
 def in_own_unit(cutoff: Length, reader: FrameReader) -> float:
     """GROMACS users think in nm, and a bare cutoff is in angstrom, so one that finds too little is warned of."""
     trajectory = reader.trajectory
     value = cutoff.to(trajectory.length_unit)
+    frame = reader.read(reader.frames[0])
+    if (flat := frame.guess("periodicity")) and frame.vectors is not None and 0 < abs(frame.vectors[2, 2]) < value:
+        doubt("periodicity", f"{trajectory.name} {flat}")  # or each particle would touch its own image
     if cutoff.unit is None and trajectory.from_gromacs and trajectory.length_unit == "A" and value < 4:
-        frame = reader.read(reader.frames[0])
         with located(reader.place(frame.index)):
             in_contact = connect(frame, Connectivity(value), min_size=2).size.sum() / max(frame.n_selected, 1)
         if in_contact < 0.05 or value < 1.5:

@@ -7,9 +7,10 @@ import numpy as np
 
 from caspa_cli.engine.cell import OPEN, Cell
 from caspa_cli.engine.clusters import Clusters
-from caspa_cli.engine.connectivity import whole_molecules
 from caspa_cli.engine.frame import Frame, Particles
+from caspa_cli.engine.molecules import check_bond_lengths, inner_bonds, whole_molecules
 from caspa_cli.errors import InputError, UsageError, located
+from caspa_cli.running.resources import available_memory
 from caspa_cli.settings import flag, setting, whole, words
 from caspa_cli.studies.connecting import Connecting
 from caspa_cli.trajectory.reader import FrameReader
@@ -17,6 +18,7 @@ from caspa_cli.trajectory.settings import Selection
 from caspa_cli.trajectory.trajectory import Trajectory
 
 MAX_WRITTEN = 100_000_000  # particles a frame
+BYTES_EACH = 400  # that a particle may take on its way out, in a worker and in the writer
 
 
 def _ranks(given: Any) -> tuple[int, ...]:
@@ -40,7 +42,8 @@ class StitchSettings(Connecting):
 class Stitcher:
     """A task. Its frames hold only the particles laid out, and these columns:
 
-    `cluster` and `dimension`, -1 for a particle with no row; `particle`, its index in the frame that was read.
+    `cluster` and `dimension`, -1 for a particle with no row; `particle`, its index in the frame that was read;
+    `with_cluster`, the cluster that it is of or was brought along with.
     """
 
     def __init__(self, trajectory: Trajectory, selection: Selection, settings: StitchSettings) -> None:
@@ -53,13 +56,15 @@ class Stitcher:
         for index in block:
             frame = self.reader.read(index)
             with located(self.reader.place(index)):
-                stitched.append(self.laid_out(frame))
+                stitched.append(self.laid_out(frame)[0])
         return stitched
 
-    def laid_out(self, frame: Frame) -> Frame:
+    def laid_out(self, frame: Frame) -> tuple[Frame, np.ndarray, int]:
+        """With the axes and the dimension of the largest cluster in it."""
         settings, cell = self._settings, frame.cell
-        found = replace(self.method, min_size=1).clusters(frame, stitch=True)  # the small ones, too, are placed
-        has_row = (found.size >= self.method.min_size) | (found.dimension > 0)
+        found, census = replace(self.method, min_size=1, min_molecules=0).measure(frame, stitch=True)  # to place all
+        is_large = (found.size >= self.method.min_size) & (census.n_molecules >= self.method.min_molecules)
+        has_row = is_large | (found.dimension > 0)
         rank = np.where(has_row, has_row.cumsum() - 1, -1)
         ranks = (0,) if settings.largest else settings.cluster
         chosen = np.isin(rank, ranks) if ranks else np.ones(len(found), bool)
@@ -70,21 +75,33 @@ class Stitcher:
         kept = chosen[found.labels]
         indices = frame.pick(np.arange(frame.particles.n))[kept]
         positions, owner = positions[kept], found.labels[kept]
-        is_member = np.ones(len(indices), bool)
+        own = owner  # a particle that is brought along goes with a cluster, and is of none
         if settings.with_molecules:
-            indices, positions, owner, is_member = _with_molecules(frame, indices, positions, owner)
+            check_bond_lengths(frame, inner_bonds(frame))
+            indices, positions, owner, own = _with_molecules(frame, indices, positions, owner)
         points = np.arange(len(indices))
         if settings.repeat > 1:
             points, positions = _repeated(positions, owner, found, cell, settings.repeat)
-        cluster = np.where(is_member, rank[owner], -1)[points]
-        dimension = np.where(cluster >= 0, found.dimension[owner[points]], -1)
-        return frame.but(
+        cluster = np.where(own >= 0, rank[own], -1)[points]
+        dimension = np.where(cluster >= 0, found.dimension[own[points]], -1)
+        laid_out = frame.but(
             positions=positions,
             particles=_as_written(frame.particles, indices[points]),
             periodic=OPEN if settings.repeat > 1 else cell.periodic,  # wrapped, the repeats would lie on each other
-            columns={"cluster": cluster, "dimension": dimension, "particle": indices[points]},
+            columns={
+                "cluster": cluster,
+                "dimension": dimension,
+                "particle": indices[points],
+                "with_cluster": rank[owner[points]],
+            },
             unwrapped=None,
             selected=None,
+        )
+        leader = int(chosen.argmax()) if chosen.any() else None
+        return (
+            laid_out,
+            np.eye(3) if leader is None else found.axes[leader],
+            0 if leader is None else found.dimension[leader],
         )
 
 
@@ -106,8 +123,12 @@ def _centring_moves(centers: np.ndarray, leader: int, cell: Cell) -> np.ndarray:
 def _with_molecules(
     frame: Frame, indices: np.ndarray, positions: np.ndarray, owner: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Add the rest of each molecule, hung from its first particle in the largest cluster that it is part of."""
-    molecule, unbroken, _ = whole_molecules(frame)
+    """Add the rest of each molecule, hung from its first particle in the largest cluster that it is part of.
+
+    A finite molecule stays whole, so a percolating cluster is cut between molecules.
+    """
+    molecules = whole_molecules(frame)
+    molecule, unbroken = molecules.labels, molecules.stitched
     order = np.argsort(owner, kind="stable")
     present, first = np.unique(molecule[indices][order], return_index=True)
     anchor_of = np.full(len(molecule), -1)
@@ -115,9 +136,12 @@ def _with_molecules(
     everyone = np.flatnonzero(anchor_of[molecule] >= 0)
     anchor = anchor_of[molecule[everyone]]
     placed, owners = positions[anchor] + unbroken[everyone] - unbroken[indices[anchor]], owner[anchor]
-    is_member = np.isin(everyone, indices)
-    placed[is_member], owners[is_member] = positions, owner
-    return everyone, placed, owners, is_member
+    members = np.searchsorted(everyone, indices)
+    is_infinite = molecules.dimension[molecule[indices]] > 0
+    placed[members[is_infinite]] = positions[is_infinite]
+    own = np.full(len(everyone), -1)
+    own[members] = owner
+    return everyone, placed, owners, own
 
 
 def _repeated(
@@ -125,8 +149,11 @@ def _repeated(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Tile each percolating cluster along its own windings. Gives each point's original, and its position."""
     total = (float(repeat) ** found.dimension[owner]).sum()
-    if total > MAX_WRITTEN:
-        raise InputError(f"--repeat {repeat} makes {total:.3g} particles, past the limit of {MAX_WRITTEN:,}; lower it")
+    limit = min(MAX_WRITTEN, available_memory() // BYTES_EACH)
+    if total > limit:
+        raise InputError(
+            f"--repeat {repeat} makes {total:.3g} particles, past this machine's limit of {limit:,}; lower it"
+        )
     points, places = [np.arange(len(owner))], [positions]
     for row in np.unique(owner[found.dimension[owner] > 0]):
         dimension, members = found.dimension[row], np.flatnonzero(owner == row)

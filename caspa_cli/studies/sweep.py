@@ -1,23 +1,26 @@
 """`sweep`: the frame table at many cutoffs."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from caspa_cli.engine import ladder
+from caspa_cli.engine.connectivity import check_bonds, sites_for_any_cutoff
 from caspa_cli.errors import InputError, located
 from caspa_cli.results import tables
 from caspa_cli.running.study import Part, Study
-from caspa_cli.settings import Settings, setting, several, whole
-from caspa_cli.studies.connecting import in_own_unit
+from caspa_cli.settings import setting, several, whole
+from caspa_cli.studies.connecting import Linking, in_own_unit, link_settings
 from caspa_cli.trajectory.reader import FrameReader
 from caspa_cli.trajectory.settings import Selection
 from caspa_cli.trajectory.trajectory import Trajectory
 from caspa_cli.units import Length
 
 MAX_CUTOFFS = 1000
+_MOST_HELD = 200_000  # clusters, before they are reduced to rows of the table
 SWEEP = np.dtype([("cutoff", "f8"), *tables.dtype_of(tables.FRAME_COLUMNS).descr])
 
 
@@ -43,7 +46,7 @@ def _cutoffs(given: Any) -> tuple[Length, ...]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SweepSettings(Settings):
+class SweepSettings(Linking):
     cutoffs: tuple[Length, ...] = setting(_cutoffs, required=True)
     min_size: int = setting(whole(1), 3)
 
@@ -54,25 +57,31 @@ class Sweep(Study):
     def __init__(
         self, trajectory: Trajectory, selection: Selection, settings: SweepSettings, earlier: dict[str, Any]
     ) -> None:
-        self.reader = FrameReader(trajectory, selection)
+        self.reader = FrameReader(trajectory, selection, settings.needs())
         *lower, highest = settings.cutoffs
         self._cutoffs = [*(length.to(trajectory.length_unit) for length in lower), in_own_unit(highest, self.reader)]
-        self._min_size = settings.min_size
+        self._min_size, self._rules = settings.min_size, settings.rules(self.reader, self._cutoffs[-1])
         self.dtypes = {"frames": SWEEP}
-        self.settings = {"cutoffs": self._cutoffs, "min_size": settings.min_size}
+        self.settings = {"cutoffs": self._cutoffs, "min_size": settings.min_size} | link_settings(
+            self._rules, self.reader
+        )
 
-    def __call__(self, block: range) -> Part:
-        found = []
+    def _found(self, block: range) -> Iterator[tables.Found]:
         for index in block:
             frame = self.reader.read(index)
             with located(self.reader.place(index)):
-                frame.cell.check_cutoff(self._cutoffs[-1])
-                for size, dimension in ladder.sweep(
-                    frame.selected_positions, frame.cell, self._cutoffs, self._min_size
-                ):
-                    found.append(
-                        tables.Found(index, frame.time, frame.n_selected, {"size": size, "dimension": dimension})
-                    )
-        rows = tables.build_table(tables.FRAME_COLUMNS, tables.Batch(found), SWEEP)
+                check_bonds(frame, self._rules)
+                for census in ladder.sweep(sites_for_any_cutoff(frame, self._rules), self._cutoffs, self._min_size):
+                    yield tables.Found.of(frame, self._rules, census)
+
+    def __call__(self, block: range) -> Part:
+        pieces, held, n_held = [], [], 0
+        for number, found in enumerate(self._found(block), 1):
+            held.append(found)
+            n_held += len(found.rows["size"]) + 50
+            if n_held > _MOST_HELD or number == len(block) * len(self._cutoffs):
+                pieces.append(tables.build_table(tables.FRAME_COLUMNS, tables.Batch(held), SWEEP))
+                held, n_held = [], 0
+        rows = np.concatenate(pieces)
         rows["cutoff"] = np.tile(self._cutoffs, len(block))
         return Part(block, [("frames", rows)])

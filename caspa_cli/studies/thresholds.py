@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from caspa_cli.engine import ladder
+from caspa_cli.engine.connectivity import check_bonds, sites_for_any_cutoff
 from caspa_cli.errors import located
 from caspa_cli.running.study import Part, Study
-from caspa_cli.settings import Settings, length, setting
-from caspa_cli.studies.connecting import in_own_unit
+from caspa_cli.settings import length, setting
+from caspa_cli.studies.connecting import Linking, in_own_unit, link_settings
 from caspa_cli.trajectory.reader import FrameReader
 from caspa_cli.trajectory.settings import Selection
 from caspa_cli.trajectory.trajectory import Trajectory
@@ -19,7 +20,7 @@ THRESHOLDS = np.dtype([("frame", "i8"), ("time", "f8"), ("r1", "f8"), ("r2", "f8
 
 
 @dataclass(frozen=True, kw_only=True)
-class ThresholdSettings(Settings):
+class ThresholdSettings(Linking):
     max_cutoff: Length = setting(length, required=True)
 
 
@@ -29,17 +30,18 @@ class Thresholds(Study):
     def __init__(
         self, trajectory: Trajectory, selection: Selection, settings: ThresholdSettings, earlier: dict[str, Any]
     ) -> None:
-        self.reader = FrameReader(trajectory, selection)
+        self.reader = FrameReader(trajectory, selection, settings.needs())
         self._max_cutoff = in_own_unit(settings.max_cutoff, self.reader)
+        self._rules = settings.rules(self.reader, self._max_cutoff)
         self.dtypes = {"thresholds": THRESHOLDS}
-        self.settings = {"max_cutoff": self._max_cutoff}
+        self.settings = {"max_cutoff": self._max_cutoff} | link_settings(self._rules, self.reader)
 
     def __call__(self, block: range) -> Part:
         rows = []
         for index in block:
             frame = self.reader.read(index)
             with located(self.reader.place(index)):
-                rows.append(
-                    (index, frame.time, *ladder.thresholds(frame.selected_positions, frame.cell, self._max_cutoff))
-                )
+                check_bonds(frame, self._rules)
+                sites = sites_for_any_cutoff(frame, self._rules)
+                rows.append((index, frame.time, *ladder.thresholds(sites, self._max_cutoff)))
         return Part(block, [("thresholds", np.array(rows, dtype=THRESHOLDS))])

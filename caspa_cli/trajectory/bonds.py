@@ -2,40 +2,57 @@
 
 import itertools
 from collections.abc import Sequence
+from contextlib import closing
+from typing import NamedTuple
 
 import numpy as np
 
 from caspa_cli.engine.frame import Frame
-from caspa_cli.errors import InputError, listing, located, log
+from caspa_cli.errors import InputError, doubt, listing, located, log
 from caspa_cli.formats.lammps.bonds import BondDump
 
+_MOST_OPEN = 64
 _MOST_BONDS = 16  # of one particle, in telling a column of ids from a column of bond types
 
 
+class _Stretch(NamedTuple):
+    """Frames of one bond file in which the steps do not return to their start."""
+
+    file: BondDump
+    frame_at: dict[int, int]  # by step; of a step that a restart repeats, the first
+
+    @property
+    def first(self) -> int:
+        return next(iter(self.frame_at))
+
+
 class BondHistory:
-    """The bonds at each step."""
+    """The bonds at each step of each run."""
 
-    def __init__(self, paths: Sequence[str], columns: Sequence[str]) -> None:
-        self.paths, self.files = paths, []
+    def __init__(self, paths: Sequence[str], columns: Sequence[str], n_runs: int) -> None:
+        self.paths, stretches = paths, []
         for path in paths:
-            with located(path):
-                self.files.append(BondDump(path))
-                self.files[-1].close()
-        self._places: dict[int, tuple[BondDump, int]] = {}
-        for file in self.files:
-            assert file.steps is not None
-            for frame, step in enumerate(file.steps.tolist()):
-                self._places.setdefault(step, (file, frame))
-        if not self._places:
-            raise InputError(f"{paths[0]}: it holds no frames of bonds")
-        self.columns = list(columns or self._find_id_columns())
-        self._open = self.files[0]
+            with located(path), closing(BondDump(path)) as file:
+                stretches += _stretches_of(file)
+        if not stretches:
+            raise InputError(f"{paths[0]}: it holds no frames of bonds; wait for the simulation to write one")
+        self._runs = _by_run(stretches, n_runs)
+        self._columns: dict[tuple[str, ...], list[str]] = {}
+        for file in dict.fromkeys(stretch.file for stretch in stretches):
+            alike = self._columns.get(_columns_of(file))
+            self._columns[_columns_of(file)] = alike or list(columns or self._find_id_columns(file, stretches))
+        self.columns = next(iter(self._columns.values()))
+        self._open: list[BondDump] = []
 
-    def _find_id_columns(self) -> Sequence[str]:
+    @staticmethod
+    def _find_id_columns(like: BondDump, stretches: Sequence[_Stretch]) -> Sequence[str]:
         """LAMMPS names these columns after the compute, so only their numbers tell which hold the two atoms."""
-        file, frame = max(self._places.values(), key=lambda place: place[0].counts[place[1]])
-        assert file.first_header is not None
-        names = [name for name in file.first_header.columns if name != "index"]
+        file = max(
+            (each.file for each in stretches if _columns_of(each.file) == _columns_of(like)),
+            key=lambda file: max(file.counts),
+        )
+        frame = int(np.argmax(file.counts))
+        names = [name for name in _columns_of(file) if name != "index"]
         if {"batom1", "batom2"} <= set(names):
             return ["batom1", "batom2"]
         if len(names) == 2:
@@ -50,23 +67,67 @@ class BondHistory:
         log.info("%s: taking %s and %s as the bonded atoms", file.path, *plausible[0])
         return plausible[0]
 
-    def bonds(self, frame_of_atoms: Frame) -> np.ndarray:
-        step, particles = frame_of_atoms.step, frame_of_atoms.particles
-        if step not in self._places:
+    def bonds(self, frame: Frame, run: int) -> np.ndarray:
+        holding = [stretch for stretch in self._runs[run] if frame.step in stretch.frame_at]
+        if frame.step is None or not holding:
             raise InputError(
-                f"{self.files[0].path} has no bonds for step {step}; dump both at the same steps, "
+                f"{self.paths[0]} has no bonds for step {frame.step}; dump both at the same steps, "
                 "or choose the common frames with --start, --stop and --step"
             )
-        file, frame = self._places[step]
-        if file is not self._open:
-            self._open.close()
-            self._open = file
-        with located(f"{file.path}, frame {frame}"):
-            table = file.table(frame, dict.fromkeys(self.columns, int))
-        indices, present = particles.indices_of(np.column_stack([table[name] for name in self.columns]))
+        # Files that run side by side each hold some of the bonds. One that takes over from another repeats them.
+        leader = min(holding, key=lambda stretch: stretch.first)
+        holding = [each for each in holding if each.first == leader.first or max(each.frame_at) <= max(leader.frame_at)]
+        for file in set(self._open) - {stretch.file for stretch in holding}:
+            file.close()
+        self._open = [stretch.file for stretch in holding][:_MOST_OPEN]
+        ids = []
+        for file, frame_at in holding:
+            names = self._columns[_columns_of(file)]
+            with located(f"{file.path}, frame {frame_at[frame.step]}"):
+                table = file.table(frame_at[frame.step], dict.fromkeys(names, int))
+            ids.append(np.column_stack([table[name] for name in names]))
+            if file not in self._open:
+                file.close()
+        pairs = ids[0] if len(ids) == 1 else np.unique(np.sort(np.vstack(ids), axis=1), axis=0)
+        indices, present = frame.particles.indices_of(pairs)
         if len(indices) and not present.all(axis=1).any():
-            raise InputError(f"no bond in {file.path} joins two of these particles; check --bond-columns")
+            raise InputError(f"no bond in {leader.file.path} joins two of these particles; check --bond-columns")
         return indices[present.all(axis=1)]
+
+
+def _columns_of(file: BondDump) -> tuple[str, ...]:
+    assert file.first_header is not None
+    return file.first_header.columns
+
+
+def _stretches_of(file: BondDump) -> list[_Stretch]:
+    stretches: list[_Stretch] = []
+    steps = np.asarray(file.steps).tolist()
+    for frame, step in enumerate(steps):
+        if not stretches or (step <= stretches[-1].first and stretches[-1].frame_at.keys() != {step}):
+            stretches.append(_Stretch(file, {}))
+        stretches[-1].frame_at.setdefault(step, frame)
+    return stretches
+
+
+def _by_run(stretches: list[_Stretch], n_runs: int) -> list[list[_Stretch]]:
+    """Runs take the files in the order given. A file that begins later than the one before it carries that on."""
+    if n_runs == 1:
+        return [list({stretch.file: stretch for stretch in reversed(stretches)}.values())[::-1]]
+    series: list[list[_Stretch]] = []
+    for stretch in stretches:
+        if not series or stretch.first <= series[-1][0].first:
+            series.append([])
+        series[-1].append(stretch)
+    each, rest = divmod(len(series), n_runs)
+    if rest:
+        raise InputError(
+            f"the trajectory's steps start {n_runs} times, and those of its bond files {len(series)} times; "
+            "give each run its own bond file, in the same order, or analyse the runs one by one"
+        )
+    if each > 1:
+        doubt("bonds", f"the bond files are taken {each} to a run, in the order given; list them run by run")
+    return [[stretch for some in series[run * each : (run + 1) * each] for stretch in some] for run in range(n_runs)]
 
 
 def _could_be_bonds(first: np.ndarray, second: np.ndarray) -> bool:

@@ -47,7 +47,9 @@ class Expression:
     def mask(self, frame: Frame) -> np.ndarray:
         particles = frame.particles
         columns = f" (columns to compare: {listing(self._available)})" if self._available else ""
-        with guarded(f"the selection {self.text!r}{columns} cannot be used"):
+        with guarded(
+            f"the selection {self.text!r}{columns} cannot be used", "see the selection language of MDAnalysis"
+        ):
             from MDAnalysis import Universe
 
             if self._universe is None or self._universe[0] is not particles:

@@ -2,33 +2,37 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cache
 
-import numpy as np
-
-from caspa_cli.engine.frame import Particles
 from caspa_cli.errors import InputError, located, log
 from caspa_cli.formats import registry
+from caspa_cli.formats.lammps.binary import BINARY_DUMP
 from caspa_cli.formats.lammps.bonds import BOND_DUMP
+from caspa_cli.formats.lammps.dump import DUMP
+from caspa_cli.formats.lammps.processors import join_processors
 from caspa_cli.formats.record import Format
 from caspa_cli.formats.source import Source
 from caspa_cli.trajectory.settings import Reading
+from caspa_cli.trajectory.topology import Topology
 
 
 @dataclass(frozen=True)
 class Files:
     pieces: Sequence[Source]
     format: str  # of the first piece
-    topology: Particles | None = None
-    topology_path: str | None = None  # these three only for a file that is no piece
-    topology_format: str | None = None
-    topology_cell: np.ndarray | None = None
+    topology: Topology | None = None
+    topology_format: str | None = None  # only for a file that is no piece
     bond_paths: Sequence[str] = ()
 
     @property
     def first_path(self) -> str:
-        return self.topology_path or self.pieces[0].path
+        return self.topology.path if self.topology else self.pieces[0].path
+
+    @property
+    def topology_path(self) -> str | None:
+        return self.first_path if self.topology_format else None
 
 
 def open_files(paths: Sequence[str], reading: Reading) -> Files:
@@ -42,35 +46,37 @@ def open_files(paths: Sequence[str], reading: Reading) -> Files:
 
     @cache
     def source(number: int) -> Source:
-        return registry.open_source(*files[number], None if topology is None else topology.n)
+        return registry.open_source(*files[number], None if particles is None else particles.n)
 
     first_path, first = files[0]
-    topology, topology_cell = None, None
+    particles = None
     only_topology = len(files) > 1 and first.has_topology and files[1][1] != first
     with located(first_path):
-        if only_topology or not first.source.describes_particles:
-            topology = registry.read_topology(first_path, first, lambda: source(0))
-        if only_topology and topology is None:
-            raise InputError("it holds no whole frame to take the topology from; give another file")
-        if only_topology and first in registry.FORMATS:
-            if first.name == "DATA" and files[1][1].name in ("XTC", "TRR"):
-                topology_cell = source(0).read(0).vectors
-            source(0).close()
+        if only_topology or first not in registry.FORMATS or not source(0).describes_particles:
+            particles = registry.read_topology(first_path, first, lambda: source(0))
+        if only_topology and particles is None:
+            raise InputError("it says nothing of its particles to take a topology from; give another file first")
     for number in range(only_topology, len(files)):
         with located(files[number][0]):
-            if files[number][1].is_structure and not first.has_topology:
+            if not first.has_topology and files[number][1].has_topology and files[number][1] != first:
                 raise InputError("a topology must come before its trajectories; swap the files")
             source(number).close()  # there may be more files than can be open at once
     if not only_topology and len(files) > 1 and first.is_structure:
         only_topology = source(0).n_frames == 1 < source(1).n_frames
 
+    topology = None if particles is None else Topology(first_path, particles)
+    if topology and only_topology and first in registry.FORMATS:
+        with located(first_path), closing(source(0)) as file:
+            frame = file.read(0)
+            known = frame.vectors, file.length_unit, frame.periodic, file.usually_written()
+            topology = Topology(first_path, topology.particles, *known)
     with_frames = [number for number in range(only_topology, len(files)) if source(number).n_frames]
     if not with_frames:
         raise InputError(f"{paths[-1]}: it holds no frames that are whole; wait for the simulation to write one")
-    pieces, name = [source(number) for number in with_frames], files[with_frames[0]][1].name
-    if only_topology:
-        return Files(pieces, name, topology, first_path, first.name, topology_cell, bond_paths)
-    return Files(pieces, name, topology, bond_paths=bond_paths)
+    pieces = [source(number) for number in with_frames]
+    if len(pieces) > 1 and all(files[number][1] in (DUMP, BINARY_DUMP) for number in with_frames):
+        pieces = join_processors(pieces)
+    return Files(pieces, files[with_frames[0]][1].name, topology, first.name if only_topology else None, bond_paths)
 
 
 def _recognise(paths: Sequence[str], reading: Reading) -> list[tuple[str, Format]]:

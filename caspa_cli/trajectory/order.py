@@ -1,6 +1,8 @@
-"""Which frames count, when the steps of a trajectory's pieces do not simply rise."""
+"""Which frames count, when the steps or times of a trajectory's pieces do not simply rise."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,51 +10,77 @@ from caspa_cli.errors import log
 from caspa_cli.formats.source import Source
 
 
-def frames_kept(pieces: Sequence[Source]) -> np.ndarray | None:
-    """Indices into the pieces laid end to end, without the repeats of a restart. None if all are kept.
+class Entry(NamedTuple):
+    clock: tuple[float, int]  # time and step; one that the format does not have is 0
+    path: str
+    item: Any
 
-    Of two frames with one step the first is kept, so that what is appended later never changes an earlier result.
-    A return to the first step or before is a new run, such as a replica, and all its frames count.
+
+def kept(entries: Iterable[Entry]) -> Iterator[tuple[Entry, int]]:
+    """The frames without the repeats of a restart, each with the number of its run.
+
+    Of two frames at one moment the first is kept, so that what is appended later never changes an earlier result.
+    A return to the first moment or before is a new run, such as a replica, and all its frames count.
     """
-    if any(piece.steps is None for piece in pieces):
-        return None
-    steps = np.concatenate([piece.steps for piece in pieces if piece.steps is not None])
-    if (steps[1:] > steps[:-1]).all() or (steps == steps[0]).all():
-        return None
-    times = np.concatenate([np.zeros(piece.n_frames) if piece.times is None else piece.times for piece in pieces])
+    run, n_repeated, seen = -1, 0, set[tuple[float, int]]()
+    first_repeat = backward = last = None
+    first_clock = (np.inf, 0)
+    entries = iter(entries)
+    entry = next(entries, None)
+    while entry is not None:
+        following, clock = None, entry.clock
+        is_repeat = clock in seen and clock > first_clock
+        if seen == {clock}:  # a first frame that comes twice, unless no frame has a clock of its own
+            following = next(entries, None)
+            is_repeat = following is not None and following.clock > clock
+        if is_repeat:
+            first_repeat, n_repeated = first_repeat or entry, n_repeated + 1
+        else:
+            if last is not None and clock < last and not backward:
+                log.warning(
+                    "%s: %ss are out of order (%s follows %s) and are analysed as given; "
+                    "if a shell glob listed the files, use $(ls -v PATTERN)",
+                    entry.path,
+                    *_in_words(clock, last),
+                )
+                backward = entry
+            if clock <= first_clock:
+                run, first_clock, seen = run + 1, clock, set()
+            seen.add(last := clock)
+            yield entry, run
+        entry = following or next(entries, None)
+    if first_repeat:
+        log.warning(
+            "%s: %s %s is repeated, as where a restarted run overlaps; %d repeated frame(s) are skipped",
+            first_repeat.path,
+            *_in_words(first_repeat.clock),
+            n_repeated,
+        )
+
+
+def _in_words(*clocks: tuple[float, int]) -> list[str]:
+    if any(time for time, _ in clocks):
+        return ["time", *(f"{time:g}" for time, _ in clocks)]
+    return ["step", *(str(step) for _, step in clocks)]
+
+
+def frames_kept(pieces: Sequence[Source]) -> tuple[np.ndarray, np.ndarray] | None:
+    """Indices into the pieces laid end to end, and their runs. None if all are kept, as one run."""
     ends = np.cumsum([piece.n_frames for piece in pieces])
-
-    def file_of(frame: int) -> str:
-        return pieces[int(np.searchsorted(ends, frame, side="right"))].path
-
-    kept, repeated, backward = [0], [], []
-    first_step, seen = steps[0], {(steps[0], times[0])}
-    for frame in range(1, len(steps)):
-        step, key = steps[frame], (steps[frame], times[frame])
-        goes_on = len(seen) == 1 and frame + 1 < len(steps) and steps[frame + 1] > step
-        if key in seen and (step > first_step or goes_on):
-            repeated.append(frame)
-            continue
-        if step < steps[kept[-1]]:
-            backward.append((frame, steps[kept[-1]]))
-        if step <= first_step:
-            first_step, seen = step, set()
-        seen.add(key)
-        kept.append(frame)
-    if repeated:
-        log.warning(
-            "%s: step %d is repeated, as where a restarted run overlaps; %d repeated frame(s) are skipped",
-            file_of(repeated[0]),
-            steps[repeated[0]],
-            len(repeated),
-        )
-    if backward:
-        frame, before = backward[0]
-        log.warning(
-            "%s: steps are out of order (%d follows %d) and are analysed as given; "
-            "if a shell glob listed the files, use $(ls -v PATTERN)",
-            file_of(frame),
-            steps[frame],
-            before,
-        )
-    return np.array(kept) if repeated else None
+    clocks = []
+    for name, kind in (("times", float), ("steps", np.int64)):
+        arrays = [getattr(piece, name) for piece in pieces]
+        if any(array is None for array in arrays):
+            clocks.append(np.zeros(ends[-1], kind))
+        else:
+            clocks.append(np.concatenate([own[: piece.n_frames] for own, piece in zip(arrays, pieces, strict=True)]))
+    times, steps = np.nan_to_num(clocks[0]), clocks[1]
+    if any(piece.steps is not None for piece in pieces) and not np.ptp(times):
+        times = np.zeros(len(times))
+    later, at_once = np.diff(times) > 0, np.diff(times) == 0
+    if (later | (at_once & (np.diff(steps) > 0))).all() or not (np.ptp(times) or np.ptp(steps)):
+        return None
+    paths = itertools.chain.from_iterable([piece.path] * piece.n_frames for piece in pieces)
+    entries = map(Entry, zip(times.tolist(), steps.tolist(), strict=True), paths, itertools.count())
+    indices, runs = np.array([(entry.item, run) for entry, run in kept(entries)]).T
+    return indices, runs

@@ -4,7 +4,7 @@ from typing import Any
 
 from caspa_cli.engine.cell import CLOSED, lengths_and_angles, periodic_letters
 from caspa_cli.engine.frame import FACTS
-from caspa_cli.errors import listing, located
+from caspa_cli.errors import listing
 from caspa_cli.trajectory.reader import FrameReader
 
 _LABELS = {"type": "types", "typelabel": "type_labels", "element": "elements", "name": "names", "resname": "residues"}
@@ -13,8 +13,7 @@ _LABELS = {"type": "types", "typelabel": "type_labels", "element": "elements", "
 def overview(reader: FrameReader) -> dict[str, Any]:
     trajectory, frames = reader.trajectory, reader.frames
     first = reader.read(frames[0])
-    with located(reader.place(frames[-1])):
-        last = trajectory.frame(frames[-1])
+    last = reader.read(frames[-1])
     particles = first.particles
     counts = {_LABELS.get(kind, kind): labels.counts() for kind, labels in particles.labels.items()}
     molecules = particles.molecules
@@ -32,6 +31,7 @@ def overview(reader: FrameReader) -> dict[str, Any]:
         "file_length_unit": trajectory.pieces[0].length_unit,
         "n_molecules": 0 if molecules is None else len(set(molecules.tolist()) - {-1}),
         "n_bonds": 0 if particles.bonds is None else len(particles.bonds),
+        "n_bonds_last": 0 if last.particles.bonds is None else len(last.particles.bonds),
         "masses": None if particles.masses is None else "guessed" if first.guess("masses") else "given",
         "columns": list(trajectory.pieces[0].columns),
         **{name: counts.pop(name, {}) for name in _LABELS.values()},
@@ -57,10 +57,17 @@ def overview_text(facts: dict[str, Any]) -> str:
         "periodic": facts["periodic"],
         "units": lengths,
         "molecules": facts["n_molecules"] or "none",
-        "bonds": facts["n_bonds"] or "none",
+        "bonds": f"{facts['n_bonds'] or 'none'}"
+        + (f" ({facts['n_bonds_last']} at the end)" if facts["n_bonds_last"] != facts["n_bonds"] else ""),
         "masses": facts["masses"] or "none",
         "columns": " ".join(facts["columns"]),
     }
     for name in _LABELS.values():
         rows[name.replace("_", " ")] = listing((f"{word} ({n})" for word, n in facts[name].items() if word), 60)
+    for fact, row in {
+        "periodicity": "periodic",
+        **{fact: fact for fact in ("cell", "types", "molecules", "bonds")},
+    }.items():
+        if facts["facts"][fact] == "guessed" and rows[row]:
+            rows[row] = f"{rows[row]}  [guessed]"
     return "\n".join(f"{name:12}{value}".rstrip() for name, value in rows.items() if value not in (None, ""))

@@ -1,10 +1,13 @@
 """Frames as a study wants them, and the checks that come before the long work."""
 
+import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
-from caspa_cli.engine.connectivity import bonded_molecules
+import numpy as np
+
 from caspa_cli.engine.frame import Fact, Frame, Particles
+from caspa_cli.engine.molecules import bonded_molecules
 from caspa_cli.errors import InputError, doubt, located, log
 from caspa_cli.formats.source import Request, evenly
 from caspa_cli.trajectory.bonds import BondHistory
@@ -21,6 +24,7 @@ _ABSENT: dict[Fact, str] = {
     "or a GSD with bonds), or dump the mol column",
     "masses": "there are no masses here; give a topology that has them, or dump the mass column",
 }
+_SELECTION_WORDS: dict[Fact, str] = {"types": r"\btype\b", "masses": r"\bmass\b", "bonds": r"\b(bonded|fragment)\b"}
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,9 @@ class FrameReader:
         self._selector = Selector(selection, trajectory.pieces[0].columns)
         self._request = Request(self._selector.columns, "unwrapped" in self._needs.used)
         self.bond_history = self._open_bonds()
+        self._equal_masses = False
         self._check_selection()
+        self._equal_masses = self._masses_are_useless()
         self._check_needs()
 
     def _open_bonds(self) -> BondHistory | None:
@@ -57,7 +63,7 @@ class FrameReader:
             raise InputError(f"{among_files[0]} holds bonds, which this command does not use; leave it out")
         if given is None or not (paths := [*given.bond_file, *among_files]):
             return None
-        return BondHistory(paths, given.bond_columns)
+        return BondHistory(paths, given.bond_columns, self.trajectory.n_runs)
 
     def place(self, index: int) -> str:
         return self.trajectory.place(index)
@@ -71,8 +77,12 @@ class FrameReader:
         frame = frame.but(selected=None) if self._needs.of_all_particles else frame
         frame = frame.but(selected=self._selector.indices(frame))
         particles, required = frame.particles, self._needs.required
+        if self._equal_masses:
+            particles = frame.derived(
+                "equal masses", lambda: replace(frame.particles, masses=np.ones(len(frame.positions)))
+            )
         if self.bond_history:
-            particles = replace(particles, bonds=self.bond_history.bonds(frame))
+            particles = _with_bonds(particles, self.bond_history.bonds(frame, self.trajectory.run_of(frame.index)))
         if "molecules" in required and particles.molecules is None:
             if particles.bonds is None:
                 raise InputError(_ABSENT["molecules"])
@@ -96,7 +106,7 @@ class FrameReader:
 
     def _check_selection(self) -> None:
         trajectory = self.trajectory
-        if self.selection.index:
+        if self.selection.group:
             with located(self.place(0)):
                 self._selector.check_group(trajectory.frame(0, self._request).particles)
         first = self.read(self.frames[0])
@@ -123,6 +133,33 @@ class FrameReader:
         if missing:
             raise InputError(f"{self.trajectory.name}: {unknown_type(sorted(missing), seen)}")
 
+    def _masses_are_useless(self) -> bool:
+        """Masses guessed from the names of coarse beads are mostly zero."""
+        first = self.read(self.frames[0])
+        if "masses" not in self._needs.required | self._needs.used or not first.guess("masses"):
+            return False
+        assert first.particles.masses is not None
+        if (first.pick(first.particles.masses) > 0).all():
+            return False
+        doubt(
+            "masses",
+            f"{self.trajectory.files.first_path} holds no masses, and those guessed from names are zero for some of "
+            "the selection, so all are taken as equal; a TPR has the real ones",
+        )
+        return True
+
+    def _selected_by(self, particles: Particles) -> set[Fact]:
+        """The facts that the selection rests on."""
+        facts = {fact for fact, word in _SELECTION_WORDS.items() if re.search(word, self.selection.select or "")}
+        types = particles.labels.get("type")
+        for name in {*self.selection.types, *self._needs.types} if types else ():
+            assert types is not None
+            if name in types.names and (
+                particles.label_with(name) == "type" or (types.matching(name) != particles.of_type(name)).any()
+            ):
+                facts.add("types")
+        return facts
+
     def _check_needs(self) -> None:
         needs, path = self._needs, self.trajectory.files.first_path
         first = self.read(self.frames[0])
@@ -130,7 +167,7 @@ class FrameReader:
             frames = self._probe(self.trajectory.particles_vary and first.particles.bonds is not None)
             if not any(frame.particles.bonds is not None and len(frame.particles.bonds) for frame in frames):
                 raise InputError(f"{path}: {_ABSENT['bonds']}")
-        for fact in sorted(needs.required | needs.used):
+        for fact in sorted(needs.required | needs.used | self._selected_by(first.particles)):
             if guess := first.guess(fact):
                 doubt(fact, f"{path} {guess}")
         if "masses" in needs.used and first.particles.masses is None:
@@ -146,3 +183,8 @@ class FrameReader:
             doubt(
                 "ids", f"{piece.path} has no ids and its particles change, so tracks hold only if their order is kept"
             )
+
+
+def _with_bonds(particles: Particles, bonds: np.ndarray) -> Particles:
+    guesses: dict[Fact, str] = {fact: guess for fact, guess in particles.guesses.items() if fact != "bonds"}
+    return replace(particles, bonds=bonds, guesses=guesses)

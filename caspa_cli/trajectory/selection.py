@@ -24,7 +24,7 @@ def unknown_type(names: Iterable[str], seen: Iterable[Particles]) -> str:
 class Selector:
     def __init__(self, selection: Selection, columns: Iterable[str]) -> None:
         self._selection = selection
-        self._group = None if selection.index is None else read_group(selection.index, str(selection.group))
+        self._group = None if selection.group is None else read_group(str(selection.index), selection.group)
         self._expression = None if selection.select is None else Expression(selection.select, list(columns))
         self.columns = frozenset(self._expression.columns if self._expression else ())
         self.varies = bool(self._expression and self._expression.varies)
@@ -34,7 +34,7 @@ class Selector:
         if self._group is not None and not (present := particles.indices_of(self._group)[1]).all():
             raise InputError(
                 f"{self._selection.index} names particle {self._group[~present][0]}, which is not among these "
-                f"{particles.n}; give the index file of this system"
+                f"{particles.n}; give the index file of this system, and a group that was written"
             )
 
     def indices(self, frame: Frame) -> np.ndarray | None:

@@ -30,6 +30,8 @@ class Reading(Settings):
     periodic: Periodic | None = setting(_periodic)
     box: tuple[float, ...] | None = setting(_box)
     dt: float | None = setting(positive)
+    written: str | None = setting(text)
+    index: str | None = setting(text)  # in which `written` may be a group
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +47,7 @@ class Selection(Settings):
     step: int | None = setting(whole())
 
     def check(self) -> None:
-        if (self.index is None) != (self.group is None):
+        if self.index is None and self.group is not None:
             raise UsageError("--index and --group go together")
         if self.step == 0:
             raise UsageError("--step: the step cannot be 0")

@@ -9,12 +9,12 @@ import numpy as np
 
 from caspa_cli.engine.cell import CLOSED, Periodic, cell_vectors
 from caspa_cli.engine.frame import Fact, Frame, Particles
-from caspa_cli.errors import InputError, located, log
+from caspa_cli.errors import InputError, doubt, located, log
 from caspa_cli.formats.source import PLAIN, Request, Source
 from caspa_cli.trajectory.files import Files
 from caspa_cli.trajectory.order import frames_kept
 from caspa_cli.trajectory.settings import Reading
-from caspa_cli.trajectory.topology import check_fit, combine, count_mismatch
+from caspa_cli.trajectory.topology import Topology
 from caspa_cli.units import unit_ratio
 
 
@@ -23,7 +23,9 @@ class Trajectory:
         self.files, self.reading, self.pieces = files, reading, files.pieces
         self._topology = files.topology
         self._starts = [0, *itertools.accumulate(piece.n_frames for piece in self.pieces)]
-        self._kept = frames_kept(self.pieces)
+        self._kept: np.ndarray | None
+        self._runs: np.ndarray | None
+        self._kept, self._runs = frames_kept(self.pieces) or (None, None)
         self.n_frames = self._starts[-1] if self._kept is None else len(self._kept)
         self._current = first = self.pieces[0]
         self._last: tuple[int, Request, Frame] | None = None
@@ -37,6 +39,12 @@ class Trajectory:
         steps = first.steps
         self._steps_are_real = steps is None or len(steps) == 1 or bool((steps != steps[0]).any())
         self._check_first_frame()
+        if reading.dt is not None and self._kept is None and self._steps_restart():
+            doubt("time", f"{self.name}: steps start again where times go on, so --dt repeats times; leave it out")
+
+    def _steps_restart(self) -> bool:
+        steps = [piece.steps for piece in self.pieces if piece.steps is not None]
+        return any(later[0] < earlier[-1] for earlier, later in itertools.pairwise(steps))
 
     def _first_sound_frame(self) -> tuple[int, Frame]:
         """Damage in frame 0 must not bar a run that starts after it. Any other run meets it again."""
@@ -52,9 +60,11 @@ class Trajectory:
     def _check_first_frame(self) -> None:
         index, raw = self._first_sound_frame()
         piece, files = self._locate(index)[0], self.files
-        if self._topology:
+        if self._topology and not (raw.particles.n == 0 and piece.describes_particles):
             with located(self.place(index)):
-                check_fit(files.first_path, self._topology, raw.particles)
+                self._topology = self._topology.of_written(raw.particles, piece, self.reading)
+        elif self.reading.written is not None and not self._topology:
+            raise InputError(f"{piece.path}: --written names particles of a topology; give one before the trajectory")
         self.time_unit = None
         if self.reading.dt is None:
             counted = "step" if raw.step is not None and self._steps_are_real else "frame"
@@ -64,13 +74,13 @@ class Trajectory:
         if self.reading.box is not None:
             log.warning("%s has a cell of its own, which --box replaces in every frame", piece.path)
         # In reduced units LAMMPS writes its own numbers into a format that is defined in nm.
-        cell = files.topology_cell
+        is_xdr = files.topology_format == "DATA" and files.format in ("XTC", "TRR")
+        cell = files.topology.vectors if files.topology and is_xdr else None
         if cell is not None and np.isclose(raw.vectors[0, 0], cell[0, 0], rtol=0.5) and self.length_unit == "A":
-            log.warning(
-                "%s seems to be in the units of %s, not in nm, and its lengths are now ten times those; "
-                "--length-unit nm keeps its numbers",
-                piece.path,
-                files.topology_path,
+            doubt(
+                "unit",
+                f"{piece.path} seems to be in the units of {files.topology_path}, not in nm, and its lengths are now "
+                "ten times those; --length-unit nm keeps its numbers",
             )
 
     def _locate(self, index: int) -> tuple[Source, int]:
@@ -81,6 +91,14 @@ class Trajectory:
     def place(self, index: int) -> str:
         """A frame as a message names it."""
         return f"{self._locate(index)[0].path}, frame {index}"
+
+    @property
+    def n_runs(self) -> int:
+        return 1 if self._runs is None else int(self._runs[-1]) + 1
+
+    def run_of(self, index: int) -> int:
+        """A return to the first step begins a new run."""
+        return 0 if self._runs is None else int(self._runs[index])
 
     @property
     def particles_vary(self) -> bool:
@@ -117,13 +135,25 @@ class Trajectory:
             lengths = {
                 name: np.multiply(x, scale, dtype=np.float64) if x is not None else x for name, x in lengths.items()
             }
+        guesses, topology = dict(raw.guesses), self._topology
+        periodic = self._periodicity(raw, guesses)
         if self.reading.box is not None:
             lengths["vectors"] = cell_vectors(self.reading.box)
-        guesses = dict(raw.guesses)
+            guesses.pop("cell", None)
+        elif vectors is None and any(periodic) and topology and topology.vectors is not None and topology.vectors.any():
+            lengths["vectors"] = topology.vectors * (
+                unit_ratio(topology.length_unit, self.length_unit) if topology.length_unit else scale
+            )
+            guesses["cell"] = (
+                f"has no cell, so that of {topology.path} is taken for every frame, which is wrong if it changed; "
+                "--box or --periodic none settles it"
+            )
+        if "cell" in guesses:
+            doubt("cell", f"{self._current.path} {guesses['cell']}")
         return raw.but(
             **lengths,
             particles=particles,
-            periodic=self._periodicity(raw, guesses),
+            periodic=periodic,
             time=self._time(raw, index, guesses),
             unit=self.length_unit,
             guesses=guesses,
@@ -134,15 +164,16 @@ class Trajectory:
         return {**vars(self), "_last": None}
 
     def _particles(self, own: Particles) -> Particles:
+        topology = self._topology
         if not self._current.describes_particles:
-            self._topology = self._topology or own
-            if self._topology.n != own.n:
-                raise count_mismatch(self.files.first_path, self._topology, own.n)
-            return self._topology
-        if self._topology is None:
+            self._topology = topology = topology or Topology(self.name, own)
+            if topology.particles.n != own.n:
+                raise topology.mismatch(own.n)
+            return topology.particles
+        if topology is None:
             return own
         if self._combined is None or self._combined[0] is not own:
-            self._combined = own, combine(self.files.first_path, self._topology, own)
+            self._combined = own, topology.combined(own, self._current)
         return self._combined[1]
 
     def _time(self, raw: Frame, index: int, guesses: dict[Fact, str]) -> float:
@@ -160,7 +191,7 @@ class Trajectory:
     def _periodicity(self, raw: Frame, guesses: dict[Fact, str]) -> Periodic:
         if self.reading.periodic is not None:
             return self.reading.periodic
-        a, b, c = raw.periodic or CLOSED
+        a, b, c = raw.periodic or (self._topology and self._topology.periodic) or CLOSED
         z = raw.positions[:, 2]
         # LAMMPS calls the thin z of a 2-d run periodic. The first test spares the pass over all particles.
         if c and len(z) > 0 and z[0] == z[-1] and (z == z[0]).all():

@@ -11,11 +11,10 @@ from support.cli import CASPA, TRIBLOCK, caspa, refused, table
 from support.files import write_dump, write_gas
 
 from caspa_cli import read_results
+from caspa_cli.commands.main import cli
 
-COMMANDS = ["analyze", "export", "info", "merge", "plot", "rdf", "stitch", "summary", "sweep", "thresholds"]
 
-
-@pytest.mark.parametrize("command", ["", *COMMANDS])
+@pytest.mark.parametrize("command", ["", *cli.commands])
 def test_help_has_examples_and_imports_nothing_heavy(command):
     run = caspa(f"{command} --help", env={**os.environ, "PYTHONPROFILEIMPORTTIME": "1"})
     assert "Example" in run.stdout
@@ -48,6 +47,7 @@ def test_every_column_against_closed_forms():
     cylinder += [np.inf, np.nan, np.nan, np.nan, 1, *[0] * 8, 10, 1]
     np.testing.assert_allclose(result.clusters[1].tolist(), cylinder, rtol=1e-6, atol=1e-9)
     frame = [0, 0, 102, 2, 1, 1, 0, 0, 60 / 102, 40 / 102, 0, 0, 2 / 102, 60, 60 / 102, 1, 50, 52]
+    frame += [1000, 26, 1, 0, 40 / 102, 31, (60**2 + 2**2) / 62]
     np.testing.assert_allclose(result.frames[0].tolist(), frame, rtol=1e-6)
     assert caspa("analyze a.dump -c 1 -q").stdout == Path("a.csv").read_text()
     assert caspa("analyze a.dump -c 1 -q --table frames").stdout == Path("a.frames.csv").read_text()

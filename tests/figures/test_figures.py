@@ -9,8 +9,9 @@ from support import files, shapes
 from support.cli import caspa, refused
 
 from caspa_cli.figures import series, style
-from caspa_cli.reports.summary import Window
+from caspa_cli.reports.window import Window
 from caspa_cli.results import tables
+from caspa_cli.results.stored import HeldTables
 
 
 def dimensions_drawn(path):
@@ -28,7 +29,7 @@ def test_each_dimension_has_its_colour(frames, dimensions):
     assert caspa("plot a.csv -q --only fractions --only sizes --only lineage -o a.png").stderr == ""
     assert dimensions_drawn("a.png") == dimensions
     assert caspa("plot a.csv -q -o a.html").stderr == ""
-    assert Path("a.html").read_text().count("data:image/png;base64") == 4
+    assert Path("a.html").read_text().count("data:image/png;base64") == {4: 5, 1: 3, 2: 4}[len(frames)]
     caspa("stitch a.dump -c 1 --repeat 2 -o snapshot.png")
     assert dimensions_drawn("snapshot.png") == dimensions[-1:]
 
@@ -62,7 +63,9 @@ def test_a_million_rows_make_a_small_file():
     frames["f0"] = random.random(50_000)
     for column in ("lambda1", "lambda2", "lambda3", "fraction"):
         clusters[column] = random.random(1_000_000) ** 3
-    window = Window({"units": {"length": "nm", "time": "ps"}}, clusters, frames, None)
+    frames["frame"], clusters["frame"], frames["n0"] = frames["time"], clusters["time"], 20
+    provenance = {"kind": "analyze", "units": {"length": "nm", "time": "ps"}, "frames": {"step": 1}}
+    window = Window(HeldTables(provenance, {"clusters": clusters, "frames": frames}))
     draws = (series.draw_lengths, series.draw_fractions)
     panels = [style.Panel("", 4, lambda figure, draw=draw: draw(figure, window)) for draw in draws]
     assert len(style.render(style.compose(panels, None), "svg")) < 2_000_000

@@ -1,9 +1,11 @@
+import csv
 import json
 import shutil
 from pathlib import Path
 
 import h5py
 import numpy as np
+import pandas
 import pytest
 from support.cli import PROJECT, assert_tables_equal, caspa, csv_tables, refused
 from support.files import write_dump, write_gas
@@ -106,7 +108,7 @@ def test_format_1_still_opens(kind):
     [
         ("analyze.csv", lambda text: text[:-4], "line 3"),
         ("analyze.csv", lambda text: text[: text.rindex("\n", 0, -1) + 1], "1 rows where 2"),
-        ("analyze.frames.csv", lambda text: text.replace(",", ";"), "line 1"),
+        ("analyze.frames.csv", lambda text: text.replace("n0", "zero"), "line 1"),
         ("analyze.meta.json", lambda text: text.replace('"format_version": 1', '"format_version": 3'), "upgrade"),
         ("analyze.meta.json", lambda text: "{}", "no whole caspa result"),
         ("analyze.meta.json", lambda text: text[:9], "damaged"),
@@ -117,3 +119,69 @@ def test_damaged_results_are_refused(name, spoil, says):
         shutil.copy(path, ".")
     Path(name).write_text(spoil(Path(name).read_text()))
     assert says in refused("summary analyze.csv")
+
+
+def as_a_spreadsheet_saves(text, separator=";", digits=10):
+    def field(word):
+        return f"{float(word):.{digits}G}".replace(".", "," if separator != "," else ".") if "." in word else word
+
+    return "\r\n".join(separator.join(map(field, line.split(","))) for line in text.splitlines())
+
+
+@pytest.mark.parametrize(("separator", "encoding"), [(";", "cp1252"), ("\t", "utf-16"), (",", "utf-8-sig")])
+def test_a_result_that_a_spreadsheet_saved_again(separator, encoding):
+    caspa("analyze -c 1 --track -o a.csv", write_gas("gas.dump", 5))
+    before = read_results("a.csv")
+    for path in Path().glob("a*.csv"):
+        path.write_bytes(as_a_spreadsheet_saves(path.read_text(), separator).encode(encoding))
+    assert_results_equal(read_results("a.csv"), before)
+
+
+@pytest.mark.parametrize(
+    "command", ["analyze -c 1", "sweep --cutoffs 0.9,1", "thresholds --max-cutoff 2", "rdf --max-distance 2"]
+)
+def test_sorted_or_swapped_tables_are_refused(command):
+    for seed in range(2):
+        caspa(f"{command} -o {seed}.csv", write_gas("gas.dump", 5, seed=seed))
+    names = ["0.csv", *["0.frames.csv"] * command.startswith("analyze")]
+    for name in names:
+        header, *rows = (text := Path(name).read_text()).splitlines(keepends=True)
+        for spoilt in ("".join([header, *rows[:2], rows[3], rows[2], *rows[4:]]), Path("1" + name[1:]).read_text()):
+            Path(name).write_text(spoilt)
+            with pytest.raises(ValueError, match=r"order written|another run|different runs"):
+                read_results("0.csv")
+        Path(name).write_text(text)
+
+
+def test_no_output_overwrites_a_table_of_a_result():
+    caspa("analyze -c 1 -o run.csv", write_gas("gas.dump", 2))
+    assert "also an input" in refused("merge run.csv -o run.frames.csv")
+    assert "table of the result run.csv" in refused("analyze gas.dump -c 1 -o run.frames.csv")
+
+
+def test_shards_say_that_they_are():
+    for shard in ("1/4", "0/2"):
+        caspa(f"analyze -c 1 --shard {shard} -o {shard[0]}.h5", write_gas("gas.dump", 8))
+    for line in (
+        "merge 1.h5 -o a.csv",
+        "summary a.csv",
+        "plot 1.h5 --only sizes -o a.png",
+        "export 1.h5 --largest a.xvg",
+    ):
+        assert "only shard 1 of 4" in caspa(line).stderr
+    assert "different counts" in refused("merge 0.h5 1.h5 -o b.h5")
+
+
+@pytest.mark.parametrize("ending", ["csv", "h5"])
+def test_species_and_tags_stay_text(ending):
+    names = ["=1+1", 'a,"b"', "ß-é", "-x", "'q", "<b>"]
+    write_dump("a.dump", [np.eye(6, 3)], type=names)
+    caspa(f"analyze a.dump -c 9 --species type --tag 'note==A1, \"é\"' -o a.{ending}")
+    assert sorted(read_results(f"a.{ending}").composition["species"]) == sorted(names)
+    caspa(f"merge a.{ending} -o b.csv")
+    assert sorted(pandas.read_csv("b.composition.csv")["species"]) == sorted(
+        ["'=1+1", 'a,"b"', "ß-é", "'-x", "''q", "<b>"]
+    )
+    assert next(csv.DictReader(caspa("compare b.csv --by note").stdout.splitlines()))["note"] == '\'=A1, "é"'
+    caspa("plot b.csv --only composition -o a.html")
+    assert "<b>" not in Path("a.html").read_text()

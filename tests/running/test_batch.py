@@ -355,3 +355,22 @@ def test_a_finished_result_of_format_1_is_kept_or_extended():
     assert "up to date" in caspa("analyze rod.dump -c 1 --stop 1 -o first.csv --resume").stderr
     caspa("analyze rod.dump -c 1 -o first.csv --resume")
     assert Path("first.csv").read_text() == caspa("analyze rod.dump -c 1").stdout
+
+
+def test_a_shell_from_srun_is_one_process(monkeypatch):
+    monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "8")
+    assert resources.launched_ranks() == 8
+    monkeypatch.setenv("SLURM_PTY_PORT", "4000")
+    assert resources.launched_ranks() == 1
+
+
+def test_a_signal_ends_a_search_that_would_take_hours():
+    script = """
+import signal, numpy
+from caspa_cli import find_clusters
+points = numpy.vstack([numpy.random.default_rng(0).random((2_000_000, 3)), [[50, 50, 50]]])
+signal.signal(signal.SIGALRM, lambda *_: exit(7))
+signal.alarm(1)
+find_clusters(points, [100] * 3, 2.0)
+"""
+    assert subprocess.run([CASPA[0], "-c", script], timeout=60).returncode == 7

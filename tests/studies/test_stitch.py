@@ -1,8 +1,14 @@
+import resource
+from pathlib import Path
+
+import ase.io
 import MDAnalysis
 import numpy as np
 import pytest
 from support import files, shapes
 from support.cli import caspa, refused, table
+
+from caspa_cli import analyze
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 GENERAL = files.TILTED @ np.linalg.qr(np.random.default_rng(1).normal(size=(3, 3)))[0] * [[1], [1], [-1]]
@@ -62,3 +68,56 @@ def test_molecules_come_along_whole():
 def test_formats_with_fixed_particles_refuse_a_changing_cluster():
     files.write_gas("gas.dump", 9)
     assert "write .xyz" in refused("stitch gas.dump -c 1 --largest -o a.xtc")
+
+
+@pytest.mark.parametrize("ending", ["xyz", "lammpstrj", "pdb", "gro", "xtc", "dcd"])
+@pytest.mark.parametrize("flat", [False, True])
+def test_cells_times_and_names_read_back_in_three_programs(ending, flat):
+    sides, times = [10, 9.5, 9], [0.5, 0.75, 1]
+    with open("a.xyz", "w") as file:
+        for side, time in zip(sides, times, strict=True):
+            file.write(f'20\nLattice="{side} 0 0 1 8 0 0 0 {0 if flat else 7}" pbc="T T {"TF"[flat]}" Time={time}\n')
+            file.writelines(
+                f"{['Si', 'tête'][k % 2]} {k * side / 20} 1 {k % 2 * 0.1 * (not flat)}\n" for k in range(20)
+            )
+    assert caspa(f"stitch a.xyz -c 0.6 -q -o b.{ending}").stderr == ""
+    kept = slice(-1 if ending == "gro" else 0, None)
+    frames = analyze(f"b.{ending}", cutoff=0.6).frames
+    assert frames[["time", "largest_size", "max_dimension"]].tolist() == [(time, 20, 1) for time in times[kept]]
+    np.testing.assert_allclose(frames["volume"], np.array(sides[kept]) * (8 if flat else 56), rtol=1e-3)
+    if ending != "xyz":
+        universe = MDAnalysis.Universe(f"b.{ending}", format="LAMMPSDUMP" if ending == "lammpstrj" else None)
+        assert [ts.dimensions[0] for ts in universe.trajectory] == pytest.approx(sides[kept])
+        assert ending not in ("xtc", "dcd") or [ts.time for ts in universe.trajectory] == pytest.approx(times)
+    if ending not in ("xtc", "dcd"):
+        images = ase.io.read(f"b.{ending}", ":", format="lammps-dump-text" if ending == "lammpstrj" else None)
+        assert [atoms.cell[0, 0] for atoms in images] == pytest.approx(sides[kept])
+        assert ending == "gro" or images[0].get_chemical_symbols()[:2] == ["Si", "X"]
+
+
+@pytest.mark.parametrize("ending", ["xyz", "pdb", "xtc", "dcd"])
+def test_a_full_disk_leaves_the_earlier_file(ending):
+    def limit_file_size():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
+
+    files.write_gas("gas.dump", 4)
+    Path(f"a.{ending}").write_text("an earlier file")
+    assert "cannot write" in refused(f"stitch gas.dump -c 1 -o a.{ending}", preexec_fn=limit_file_size)
+
+
+def test_a_sheet_is_cut_between_its_molecules():
+    trimers = (shapes.lattice(10, 10, 1, spacing=1)[:, None] + np.arange(3)[:, None] * [0.4, 0.2, 0.3] + 0.5).reshape(
+        -1, 3
+    )
+    files.write_dump("a.dump", [trimers % 10], columns="id mol x y z", mol=np.arange(300) // 3 + 1)
+    positions, _, _, dimensions = written("a.dump -c 1.1 --with-molecules")
+    assert set(dimensions) == {2}
+    np.testing.assert_allclose(np.diff(positions.reshape(-1, 3, 3), axis=1), np.tile([0.4, 0.2, 0.3], (100, 2, 1)))
+
+
+def test_mass_weights_with_massless_particles_that_have_no_row():
+    files.write_dump(
+        "a.dump", [[[1, 1, 1], [1.5, 1, 1], [2, 1, 1], [5, 5, 5]]], columns="id mass x y z", mass=np.array([1, 1, 1, 0])
+    )
+    assert len(table("analyze a.dump -c 1 --weights mass")) == 1
+    assert written("a.dump -c 1 --weights mass")[2] == [0, 0, 0, -1]

@@ -11,7 +11,7 @@ from caspa_cli.formats.record import Format
 from caspa_cli.formats.source import PLAIN, Request
 from caspa_cli.formats.text.counted import CountedFrames
 from caspa_cli.formats.text.files import LineError
-from caspa_cli.formats.text.titled import fixed_columns, time_and_step_in
+from caspa_cli.formats.text.titled import fixed_columns, in_ascii, time_and_step_in
 
 
 class Gro(CountedFrames):
@@ -26,7 +26,10 @@ class Gro(CountedFrames):
             return None
         self.read(0)  # its errors have line numbers, and those of MDAnalysis do not
         with self.frame_text(0) as data:
-            return parse_topology(self.path, "GRO", data.decode(errors="replace"))
+            return parse_topology(self.path, "GRO", in_ascii(data))
+
+    def time_and_step(self, comment: bytes) -> tuple[float | None, int | None]:
+        return time_and_step_in(comment)
 
     def last_line_counts(self, tail: bytes) -> bool:
         *others, last = tail.rpartition(b"\n")[2].split() or [b""]

@@ -16,9 +16,10 @@ from caspa_cli.errors import InputError
 from caspa_cli.formats import writer
 from caspa_cli.formats.gromacs import _xtc
 from caspa_cli.formats.record import Format
-from caspa_cli.formats.source import PLAIN, Request, Source, check_count
+from caspa_cli.formats.source import PLAIN, Request, Source, as_written, check_count
 
-XTC_MAGIC, TRR_MAGIC = struct.pack(">i", 1995), struct.pack(">i", 1993)
+TRR_MAGIC = struct.pack(">i", 1993)
+_PAYLOAD_AT = {struct.pack(">i", 1995): 92, struct.pack(">i", 2023): 96}  # the later kind counts its bytes in 64 bits
 
 
 class _Head(NamedTuple):
@@ -47,7 +48,7 @@ class _Xdr(Source):
                 if head is None or n_particles not in (None, head.n_particles):
                     raise InputError(
                         f"frame {len(offsets)}, byte {at}: the frame is damaged; "
-                        "copy the file again, or keep the frames before it with gmx trjconv"
+                        f"copy the file again, or keep the frames before it with head -c {at}"
                     )
                 check_count(n_particles := head.n_particles)
                 if at + head.size > file_size:
@@ -59,7 +60,8 @@ class _Xdr(Source):
                 at += head.size
         if at < file_size:
             self.warn_incomplete()
-        self.offsets, self.steps, self.times = np.array(offsets), np.array(steps), np.array(times)
+        self.offsets, self.times = np.array(offsets), np.array(times)
+        self.steps = _true_steps(np.array(steps), np.nan_to_num(self.times))
         self.n_frames = len(offsets)
 
     @staticmethod
@@ -74,34 +76,48 @@ class _Xdr(Source):
         assert self.steps is not None
         assert self.times is not None
         vectors = None if box is None else box.astype(np.float64).reshape(3, 3)
-        step, time = int(self.steps[frame]), self.as_written(self.times[frame])
+        step, time = int(self.steps[frame]), as_written(self.times[frame])
         return Frame(positions, self.anonymous(len(positions)), vectors, step=step, time=time)
 
-    @staticmethod
-    def as_written(time: float) -> float:
-        """0.1 and not 0.10000000149, for a time that the file holds in single precision."""
-        return float(str(np.float32(time))) if np.float32(time).item() == time else float(time)
+
+def _true_steps(steps: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The formats keep 32 bits of a step, and `gmx trjcat` starts the steps again in each part that it joins."""
+    gains, gaps = (np.diff(steps) + 2**31) % 2**32 - 2**31, np.diff(times)
+    rising = (gains > 0) & (gaps > 0)
+    first = steps[:1] % 2**32
+    if rising.any():
+        step_length = gaps[rising].sum() / gains[rising].sum()
+        restarts = (gains < 0) & (gaps >= 0)
+        gains[restarts] = np.round(gaps[restarts] / step_length).clip(max=2**40)
+        n_wraps = (times[0] / step_length - first[0]) / 2**32
+        if 0.99 < n_wraps < 2**20 and abs(n_wraps - round(n_wraps)) < 1e-3 * n_wraps:
+            first += round(n_wraps) << 32
+    return np.concatenate([first, gains]).cumsum()
+
+
+def _packing(data: bytes) -> tuple[Any, ...]:
+    return struct.unpack_from(">f8i" if _PAYLOAD_AT[data[:4]] == 92 else ">f7iq", data, 56)
 
 
 class Xtc(_Xdr):
     @staticmethod
     def parse_head(data: bytes) -> _Head | None:
         n, step, time, n_again = struct.unpack_from(">iif36xi", data, 4)
-        if not data.startswith(XTC_MAGIC) or n != n_again or n <= 0:
+        if data[:4] not in _PAYLOAD_AT or n != n_again or n <= 0:
             return None
         if n <= 9:  # too few to be compressed
             return _Head(56 + 12 * n, n, step, time)
-        precision, *limits, small_index, n_bytes = struct.unpack_from(">f8i", data, 56)
+        precision, *limits, small_index, n_bytes = _packing(data)
         # The decoder trusts these, and divides and indexes by them.
         sound = precision > 0 and 9 <= small_index < 73 and n // 8 <= n_bytes <= 14 * n
         if not sound or not all(0 <= high - low < 2**31 - 2 for low, high in zip(limits[:3], limits[3:], strict=True)):
             return None
-        return _Head(92 + (n_bytes + 3) // 4 * 4, n, step, time)
+        return _Head(_PAYLOAD_AT[data[:4]] + (n_bytes + 3) // 4 * 4, n, step, time)
 
     def read(self, frame: int, request: Request = PLAIN) -> Frame:
         self.handle.seek(self.offsets[frame])
-        data = self.handle.read(92)
-        head = self.parse_head(data.ljust(92, b"\0"))
+        data = self.handle.read(96)
+        head = self.parse_head(data.ljust(96, b"\0"))
         positions = None
         if head is not None:
             data += self.handle.read(max(head.size - len(data), 0))
@@ -114,9 +130,12 @@ class Xtc(_Xdr):
     def _positions(data: bytes, n: int) -> np.ndarray | None:
         if n <= 9:
             return np.frombuffer(data, ">f4", 3 * n, 56).astype(np.float32).reshape(n, 3)
-        precision, *limits, width, n_bytes = struct.unpack_from(">f8i", data, 56)
+        precision, *limits, width, n_bytes = _packing(data)
+        start = _PAYLOAD_AT[data[:4]]
         sizes = [high - low + 1 for low, high in zip(limits[:3], limits[3:], strict=True)]
-        return _xtc.decode(data[92 : 92 + n_bytes] + bytes(_xtc.SPARE_BYTES), n, precision, limits[:3], sizes, width)
+        return _xtc.decode(
+            data[start : start + n_bytes] + bytes(_xtc.SPARE_BYTES), n, precision, limits[:3], sizes, width
+        )
 
 
 class Trr(_Xdr):
@@ -190,7 +209,7 @@ XTC = Format(
     name="XTC",
     title="XTC",
     source=Xtc,
-    signature=re.escape(XTC_MAGIC),
+    signature=b"|".join(map(re.escape, _PAYLOAD_AT)),
     states=("cell", "unit", "step", "time"),
     lengths="nm",
     writer=XtcWriter,

@@ -2,49 +2,81 @@
 
 import numpy as np
 
-from caspa_cli.engine.cell import Periodic
+from caspa_cli.engine.cell import CLOSED, Periodic
 from caspa_cli.engine.frame import Frame, Particles
 from caspa_cli.errors import InputError, listing
 from caspa_cli.formats import writer
 from caspa_cli.formats.lammps.dump_frames import DumpFrames, Header, parse_header
 from caspa_cli.formats.record import Format
-from caspa_cli.formats.source import PLAIN, Request, lammps_molecules
+from caspa_cli.formats.source import PLAIN, Request, Source, lammps_molecules
 from caspa_cli.formats.text.files import LineError
-from caspa_cli.formats.text.rows import parse_rows
+from caspa_cli.formats.text.rows import Rows, parse_rows
 
-_UNITS = {"real": ("A", "fs"), "metal": ("A", "ps"), "nano": ("nm", "ns")}
+_UNWRAPPING = [pattern.format(axis) for pattern in ("{}u", "{}su", "i{}") for axis in "xyz"]
+UNITS = {"real": ("A", "fs"), "metal": ("A", "ps"), "nano": ("nm", "ns")}
 _DESCRIPTIONS: dict[str, type] = {"id": int, "mol": int, "mass": float, "type": str, "typelabel": str, "element": str}
 
 
 class Dump(DumpFrames):
     converts_by_default = False
+    keeps_order = False
 
     def __init__(self, path: str) -> None:
         super().__init__(path)
         if header := self.first_header:
             self.columns = header.columns
-            self.length_unit, self.time_unit = _UNITS.get(header.units or "", (None, None))
+            self.length_unit, self.time_unit = UNITS.get(header.units or "", (None, None))
 
     def read(self, frame: int, request: Request = PLAIN) -> Frame:
         with self.frame_text(frame) as data:
             header = parse_header(data)
-            vectors, origin, periodic = _cell(header)
-            axes, scaled = _coordinate_columns(header)
-            if missing := request.columns - set(header.columns):
-                raise InputError(f"this frame has no column {listing(missing)}, which the selection needs")
-            kinds = {**dict.fromkeys(request.columns, float), **_DESCRIPTIONS}
+            axes, kinds = wanted_columns(header, request)
             rows = parse_rows(data, header.body, header.count, header.columns, axes=axes, kinds=kinds)
-        rows.sort_by_id()
-        numbers = rows.numbers
-        molecules = lammps_molecules(numbers.get("mol"))
-        particles = Particles(header.count, numbers.get("id"), rows.labels, molecules, numbers.get("mass"))
-        asked = {
-            name: rows.positions[:, axes.index(name)] if name in axes else numbers[name] for name in request.columns
-        }
-        with np.errstate(all="ignore"):  # coordinates that are not finite are reported later
-            positions = rows.positions @ vectors + origin if scaled else rows.positions
-        particles = self.unchanged(particles)
-        return Frame(positions, particles, vectors, origin, periodic, header.step, header.time, columns=asked)
+            return frame_of(self, header, rows, request)
+
+
+def wanted_columns(header: Header, request: Request) -> tuple[list[str], dict[str, type]]:
+    """The columns of x, y and z, and the kinds of the others to read."""
+    if missing := request.columns - set(header.columns):
+        raise InputError(f"this frame has no column {listing(missing)}, which the selection needs")
+    numbers = [*request.columns, *(_UNWRAPPING if request.unwrapped else ())]
+    return _coordinate_columns(header)[0], {**dict.fromkeys(numbers, float), **_DESCRIPTIONS}
+
+
+def frame_of(source: Source, header: Header, rows: Rows, request: Request) -> Frame:
+    vectors, origin, periodic = _cell(header)
+    axes, scaled = _coordinate_columns(header)
+    rows.sort_by_id()
+    numbers = rows.numbers | dict(zip(axes, rows.positions.T, strict=False))
+    molecules = lammps_molecules(numbers.get("mol"))
+    particles = source.unchanged(
+        Particles(header.count, numbers.get("id"), rows.labels, molecules, numbers.get("mass"))
+    )
+    with np.errstate(all="ignore"):  # coordinates that are not finite are reported later
+        positions = rows.positions @ vectors + origin if scaled else rows.positions
+        unwrapped = _unwrapped(numbers, positions, vectors, periodic) if request.unwrapped else None
+    asked = {name: numbers[name] for name in request.columns}
+    return Frame(positions, particles, vectors, origin, periodic, header.step, header.time, unwrapped, asked)
+
+
+def _unwrapped(
+    numbers: dict[str, np.ndarray], positions: np.ndarray, vectors: np.ndarray, periodic: Periodic | None
+) -> np.ndarray | None:
+    """Only differences matter, so the origin is left out. A flat or walled direction needs no column."""
+    needed = [axis for k, axis in enumerate("xyz") if (periodic or CLOSED)[k] and positions[:, k].any()]
+    for pattern in ("{}u", "{}su", "i{}"):
+        found = {k: numbers[pattern.format(axis)] for k, axis in enumerate("xyz") if pattern.format(axis) in numbers}
+        if not (found and all(pattern.format(axis) in numbers for axis in needed)):
+            continue
+        values = positions.copy() if pattern == "{}u" else np.zeros_like(positions)
+        for k, column in found.items():
+            values[:, k] = column
+        if pattern == "{}u":
+            return values
+        is_wrapped = pattern == "i{}" and not any(f"{axis}u" in numbers or f"{axis}su" in numbers for axis in "xyz")
+        if pattern == "{}su" or is_wrapped:
+            return values @ vectors + (positions if is_wrapped else 0)
+    return None
 
 
 def _coordinate_columns(header: Header) -> tuple[list[str], bool]:
@@ -55,7 +87,8 @@ def _coordinate_columns(header: Header) -> tuple[list[str], bool]:
         if all(found[: 3 if has_z else 2]):
             return [names[0] for names in found if names], "s" in suffixes
     raise LineError(
-        f"the columns ({listing(header.columns)}) hold no full set of coordinates; dump x y z, or xs, xu or xsu",
+        f"the columns ({listing(header.columns)}) hold no full set of coordinates; "
+        "dump x y z, or xs, xu or xsu, under those names",
         header.body - 1,
     )
 
@@ -96,15 +129,18 @@ class DumpWriter(writer.Writer):
         # MDAnalysis cannot pass an ITEM: TIME, and no reader looks at the rest of this line.
         self.put("ITEM: TIMESTEP" + (f" time={frame.time!r}" if frame.time != step else ""), str(step))
         self.put("ITEM: NUMBER OF ATOMS", str(particles.n), *_box_lines(frame))
-        self.put("ITEM: ATOMS id mol type x y z cluster dimension")
+        types = writer.words(particles, "type", "typelabel", "name", "element", default="1")
+        elements = [] if all(map(str.isdecimal, set(types))) else [writer.elements(particles)]
+        self.put("ITEM: ATOMS id mol type x y z cluster dimension" + " element" * len(elements))
         self.put_rows(
-            "%d %d %s %.12g %.12g %.12g %d %d\n",
+            "%d %d %s %.12g %.12g %.12g %d %d" + " %s" * len(elements) + "\n",
             particles.identifiers,
             np.zeros(particles.n, int) if particles.molecules is None else particles.molecules.clip(0),
-            writer.words(particles, "type", "typelabel", "name", "element", default="1"),
+            types,
             *frame.positions.T,
             frame.columns["cluster"],
             frame.columns["dimension"],
+            *elements,
         )
 
 

@@ -1,15 +1,23 @@
 """The frame structure that LAMMPS dumps of atoms and of bonds share: headers, and where frames begin."""
 
+import re
 from array import array
 from dataclasses import dataclass
-
-import numpy as np
+from functools import lru_cache
 
 from caspa_cli.errors import InputError
 from caspa_cli.formats.source import check_count
 from caspa_cli.formats.text.files import CHUNK, MAX_LINE, LineError, TextSource, shown
 
 _LONGEST_HEADER = 4 * MAX_LINE
+_USUAL = {
+    **{name: name for name in ("id", "type", "typelabel", "element", "mol", "mass", "ix", "iy", "iz")},
+    **{axis + suffix: axis + suffix for axis in "xyz" for suffix in ("", "u", "s", "su")},
+    **{f"{prefix}{axis}": axis for axis in "xyz" for prefix in ("pos", "position")},
+    **dict.fromkeys(("atomid", "particleid", "particleidentifier", "tag"), "id"),
+    **dict.fromkeys(("atomtype", "particletype"), "type"),
+    **dict.fromkeys(("molid", "molecule", "moleculeid", "moleculeidentifier"), "mol"),
+}
 
 
 class _HeaderCutError(LineError):
@@ -27,6 +35,17 @@ class Header:
     box_offset: int = 0
     columns: tuple[str, ...] = ()
     body: int = 0  # where the rows begin
+
+
+@lru_cache(maxsize=16)
+def usual_names(words: tuple[bytes, ...]) -> tuple[str, ...]:
+    """The names of the columns, with those that `dump_modify colname` has only respelt as LAMMPS has them."""
+    names = [word.decode(errors="replace") for word in words]
+    for place, name in enumerate(names):
+        usual = _USUAL.get(re.sub(r"[-_.]", "", name.lower()))
+        if usual and usual not in names:
+            names[place] = usual
+    return tuple(names)
 
 
 def parse_header(data: bytes) -> Header:
@@ -68,7 +87,7 @@ def parse_header(data: bytes) -> Header:
                 case [b"ITEM:", _, *words] if header.count >= 0 and header.step is not None and words[:1] != [b"OF"]:
                     if text.startswith((b"ITEM: TIME", b"ITEM: BOX")):
                         raise ValueError
-                    header.columns = tuple(word.decode(errors="replace") for word in words)
+                    header.columns = usual_names(tuple(words))
                     header.body = at
                     return header
                 case _:
@@ -85,12 +104,7 @@ class DumpFrames(TextSource):
     first_header: Header | None = None
 
     def find_frames(self) -> bool:
-        steps, self.counts = array("q"), array("i")
-        whole = self._walk(steps)
-        self.steps = np.frombuffer(steps, np.int64)
-        return whole
-
-    def _walk(self, steps: "array[int]") -> bool:
+        self.counts, steps = array("i"), self._steps
         following: Header | None = None
         bytes_per_row = 0.0
         while True:
@@ -107,8 +121,7 @@ class DumpFrames(TextSource):
             if end is None:
                 return False
             bytes_per_row = (end - body) / max(header.count, 1)
-            self.offsets.append(end)
-            steps.append(header.step)
+            self.add_frame(end, step=header.step)
             self.counts.append(header.count)
 
     def _header_at(self, offset: int) -> Header:

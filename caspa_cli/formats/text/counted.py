@@ -33,13 +33,16 @@ class CountedFrames(TextSource):
             ) from None
         return count, lines[1 - self.count_line], start + len(lines[0]) + len(lines[1]) + 2
 
+    def time_and_step(self, comment: bytes) -> tuple[float | None, int | None]:
+        raise NotImplementedError
+
     def find_frames(self) -> bool:
         while True:
             at = self.offsets[-1]
             opening = self.opening(self.handle.read(at, 1024)) or self.opening(self.handle.read(at, 2 * MAX_LINE))
             if opening is None:
                 return not self.handle.read(at, 2 * MAX_LINE).strip()
-            count, _, body = opening
+            count, comment, body = opening
             at += body
             missing, tail = count + self.n_closing_lines, b""
             while missing:
@@ -52,4 +55,4 @@ class CountedFrames(TextSource):
                 missing -= n_passed
                 at += len(chunk) if missing else end
                 tail = (tail + chunk[-4096:])[-4096:]
-            self.offsets.append(at)
+            self.add_frame(at, *self.time_and_step(comment))

@@ -1,20 +1,23 @@
 """Text files, plain or compressed, read by offset."""
 
 import codecs
-import zlib
+import sys
+import tempfile
 from array import array
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
-from lzma import LZMAError
 from typing import Any
+
+import numpy as np
 
 from caspa_cli.errors import InputError, log
 from caspa_cli.formats.source import Source
 
 MAX_LINE = 65_536
 CHUNK = 1 << 22
-COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\x00": "lzma"}
+_ZSTD = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
+COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\x00": "lzma", b"\x28\xb5\x2f\xfd": _ZSTD}
 
 
 class LineError(InputError):
@@ -29,12 +32,20 @@ class TextFile:
     """Reads of a compressed file are cheap only while their offsets never go down."""
 
     def __init__(self, path: str) -> None:
-        self._raw = open(path, "rb")  # noqa: SIM115
+        self._raw: Any = open(path, "rb")  # noqa: SIM115
         magic = self._raw.read(6)
         self.compression = next((name for start, name in COMPRESSIONS.items() if magic.startswith(start)), None)
         self.ends_early = False
         if self.compression:
             self._rewind()
+
+    def unpack_to_disk(self) -> None:
+        """For reading backwards, which in a compressed file would start over for every frame."""
+        if self.compression:
+            unpacked = tempfile.TemporaryFile()  # noqa: SIM115
+            unpacked.writelines(self.chunks())
+            self._raw.close()
+            self._raw, self.compression = unpacked, None
 
     def _rewind(self) -> None:
         self._raw.seek(0)
@@ -62,7 +73,9 @@ class TextFile:
         except EOFError:
             self.ends_early = True
             return b""
-        except (OSError, zlib.error, LZMAError) as error:
+        except MemoryError:
+            raise
+        except Exception as error:  # each library has its own
             raise InputError(f"the compressed data is damaged ({error}); copy the file again") from None
 
     def chunks(self, offset: int = 0, size: int = CHUNK) -> Iterator[bytes]:
@@ -81,14 +94,16 @@ class TextFile:
 
 
 class TextSource(Source):
-    """A text format. `find_frames` appends the end of each whole frame to `offsets`."""
+    """A text format. `find_frames` calls `add_frame` for each whole frame."""
 
     describes_particles = True
+    _n_backward = 0  # reads in a row
 
     def __init__(self, path: str) -> None:
         super().__init__(path)
         self.sequential = self.handle.compression is not None
         self.offsets = array("q", [self.handle.first_offset()])
+        self._steps, self._times = array("q"), array("d")
         self.n_frames = 0
         try:
             whole = self.find_frames()
@@ -96,21 +111,37 @@ class TextSource(Source):
             line = self.handle.line_at(self.offsets[-1] + error.offset)
             raise InputError(f"frame {len(self.offsets) - 1}, line {line}: {error}") from None
         self.n_frames = len(self.offsets) - 1
+        self.steps = np.array(self._steps) if len(self._steps) == self.n_frames else None
+        self.times = np.array(self._times) if len(self._times) == self.n_frames else None
+        del self._steps, self._times
         if not whole or self.handle.ends_early:
             self.warn_incomplete()
+
+    def add_frame(self, end: int, time: float | None = None, step: int | None = None) -> None:
+        self.offsets.append(end)
+        if time is not None:
+            self._times.append(time)
+        if step is not None:
+            self._steps.append(step)
 
     def find_frames(self) -> bool:
         """Says whether the file ends with a whole frame."""
         raise NotImplementedError
 
     def open(self) -> TextFile:
+        self._last_read = -1
         return TextFile(self.path)
 
     @contextmanager
     def frame_text(self, frame: int) -> Iterator[bytes]:
         start, end = self.offsets[frame], self.offsets[frame + 1]
+        file = self.handle
+        self._n_backward = self._n_backward + 1 if frame < self._last_read else 0
+        if self._n_backward > 1:
+            file.unpack_to_disk()
+        self._last_read = frame
         try:
-            yield self.handle.read(start, end - start)
+            yield file.read(start, end - start)
         except LineError as error:
             raise InputError(f"line {self.handle.line_at(start + error.offset)}: {error}") from None
 
@@ -130,6 +161,8 @@ class TextSource(Source):
 
 def _may_be_whole(number: bytes, other: bytes) -> bool:
     """Whether a number has as many decimals as another of its column, or as many digits where decimals vary."""
+    if b"." not in number + other:  # a whole number or a word may have any length
+        return False
     decimals = [len(word.partition(b".")[2]) for word in (number, other)]
     digits = [len(word.lstrip(b"-0.").replace(b".", b"")) for word in (number, other)]
     if (b"e" in other.lower()) != (b"e" in number.lower()):

@@ -29,3 +29,8 @@ def time_and_step_in(title: bytes) -> tuple[float | None, int | None]:
     """As GROMACS writes them."""
     time, step = re.search(rb"\bt=" + _NUMBER, title), re.search(rb"\bstep=\s*(\d{1,18})", title)
     return float(time[1]) if time else None, int(step[1]) if step else None
+
+
+def in_ascii(data: bytes) -> str:
+    """Columns count bytes, so a letter of several must not become one."""
+    return re.sub(rb"[\x80-\xff]", b"?", data).decode()

@@ -1,0 +1,205 @@
+"""H5MD, as ESPResSo, LAMMPS and MDAnalysis write it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from caspa_cli.engine.cell import Periodic
+from caspa_cli.engine.frame import Frame, Labels, Particles
+from caspa_cli.engine.molecules import bonded_molecules
+from caspa_cli.errors import InputError, doubt, listing
+from caspa_cli.formats.record import Format
+from caspa_cli.formats.source import PLAIN, Request, RewrittenSource, as_written, check_count
+
+_LENGTHS = {"angstrom": "A", "angstroms": "A", "a": "A", "å": "A", "aa": "A", "nm": "nm", "nanometer": "nm"}
+_IN_ANGSTROM = {"pm": 0.01, "um": 1e4, "m": 1e10}
+
+
+def _word(value: Any) -> str:
+    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
+
+
+@contextmanager
+def _reading(way_out: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, IndexError, TypeError, RuntimeError) as error:
+        raise InputError(f"it is damaged, or not laid out as H5MD is ({error}); {way_out}") from None
+
+
+class H5md(RewrittenSource):
+    def __init__(self, path: str) -> None:
+        super().__init__(path)
+        with _reading("copy it again, once the simulation has closed it"):
+            self._group = self._choose_group()
+            group = self.handle["particles"][self._group]
+            position = group["position"]
+            changes = not hasattr(position, "shape")
+            values = position["value"] if changes else position
+            self.n_frames = len(values) if changes else 1
+            self.steps, self.times = (self._clock(position, name) if changes else None for name in ("step", "time"))
+            counts = [len(clock) for clock in (self.steps, self.times) if clock is not None]
+            if min(counts, default=self.n_frames) < self.n_frames:
+                self.n_frames = min(counts)
+                self.warn_incomplete()
+            unit = _word(values.attrs.get("unit", "")).lower()
+            self.length_unit, self._scale = (
+                _LENGTHS.get(unit, "A" if unit in _IN_ANGSTROM else None),
+                _IN_ANGSTROM.get(unit),
+            )
+            self.time_unit = _word(position["time"].attrs.get("unit", "")) or None if self.times is not None else None
+            self._bonds_at = next(iter(self._bond_elements()), None)
+            self.describes_particles = any(name in group for name in ("id", "species", "mass")) or bool(self._bonds_at)
+            self.columns = ("id",) * ("id" in group)
+        if (
+            self.times is not None
+            and (self.steps is None or self.steps.any())
+            and self.n_frames > 1
+            and not self.times.any()
+        ):
+            self.times = None  # LAMMPS leaves them all zero
+        self._described: tuple[Particles, Particles] | None = None
+
+    def open(self) -> Any:
+        import h5py
+
+        try:
+            return h5py.File(self.path, "r")
+        except OSError:
+            return h5py.File(self.path, "r", locking=False)  # a running simulation holds the lock
+
+    def _choose_group(self) -> str:
+        particles = self.handle.get("particles", {})
+        names = [name for name in particles if "position" in particles[name]]
+        if not names:
+            raise InputError("it is an HDF5 file with no particles/*/position, and so no H5MD trajectory; give another")
+        name = max(
+            names, key=lambda name: (name in ("all", "trajectory"), self._values(particles[name]["position"]).shape[-2])
+        )
+        if len(names) > 1:
+            doubt("group", f"{self.path} has the groups {listing(names)}, and only {name} is read; write one for all")
+        return name
+
+    def _bond_elements(self) -> list[str]:
+        lists = self.handle.get("connectivity", {})
+        pairs = [name for name in lists if self._values(lists[name]).shape[-1] == 2 and self._values(lists[name]).size]
+        return [f"/connectivity/{name}" for name in sorted(pairs, key=lambda name: name not in (self._group, "bonds"))]
+
+    @staticmethod
+    def _values(element: Any) -> Any:
+        return element if hasattr(element, "shape") else element["value"]
+
+    @staticmethod
+    def _clock(element: Any, name: str) -> np.ndarray | None:
+        """Steps or times. A single number is an interval."""
+        if name not in element:
+            return None
+        clock = element[name]
+        return clock[()] if clock.shape else clock.attrs.get("offset", 0) + clock[()] * np.arange(len(element["value"]))
+
+    def _at(self, name: str, frame: int) -> Any:
+        """An element at a frame: fixed, or the last sample up to the frame's step."""
+        element = self.handle["particles"][self._group].get(name)
+        if element is None or hasattr(element, "shape"):
+            return None if element is None else element[()]
+        values = element["value"]
+        if name != "position" and self.steps is not None and len(values) != len(self.steps):
+            own = self._clock(element, "step")
+            frame = 0 if own is None else int(np.searchsorted(own, self.steps[frame], side="right")) - 1
+        return values[min(max(frame, 0), len(values) - 1)] if len(values) else None
+
+    def read(self, frame: int, request: Request = PLAIN) -> Frame:
+        with _reading("leave the frame out with --start or --stop"):
+            return self._read(frame, request)
+
+    def _read(self, frame: int, request: Request) -> Frame:
+        positions = self._at("position", frame)
+        check_count(len(positions))
+        vectors, periodic = self._cell(frame, positions.shape[1])
+        ids = self._at("id", frame)
+        rows = np.arange(len(positions))
+        if ids is not None:
+            ids = np.ravel(ids).astype(np.int64)
+            rows = np.argsort(ids)[np.count_nonzero(ids < 0) :]  # a slot that is not in use is filled with -1
+            if (np.diff(ids := ids[rows]) == 0).any():
+                raise InputError("two particles have one id; ids must be unique")
+        elif np.isnan(positions).any():
+            rows = np.flatnonzero(~np.isnan(positions).all(axis=1))
+
+        def in_space(values: np.ndarray) -> np.ndarray:
+            return np.pad(values[rows], ((0, 0), (0, 3 - values.shape[1])))
+
+        positions = in_space(positions)
+        images = self._at("image", frame) if request.unwrapped and vectors is not None else None
+        is_sheared = vectors is not None and self._shear(frame, vectors)
+        unwrapped = None if images is None or is_sheared else positions + in_space(images) @ vectors
+        if self._scale:
+            positions, vectors, unwrapped = (
+                x if x is None else x * self._scale for x in (positions, vectors, unwrapped)
+            )
+        step = None if self.steps is None else int(self.steps[frame])
+        time = None if self.times is None else as_written(self.times[frame])
+        return Frame(positions, self._particles_of(frame, rows, ids), vectors, None, periodic, step, time, unwrapped)
+
+    def _cell(self, frame: int, n_dimensions: int) -> tuple[np.ndarray | None, Periodic | None]:
+        box = self.handle["particles"][self._group].get("box")
+        if box is None:
+            return None, None
+        edges = self._at("box/edges", frame) if "edges" in box else box.attrs.get("edges")
+        vectors = None
+        if edges is not None:
+            vectors = np.zeros((3, 3))
+            vectors[:n_dimensions, :n_dimensions] = np.diag(edges) if np.ndim(edges) == 1 else edges
+        flags = [_word(word) == "periodic" for word in np.ravel(box.attrs.get("boundary", "periodic"))]
+        a, b, c = [*(flags * n_dimensions)[:n_dimensions], False, False][:3]
+        return vectors, (a, b, c)
+
+    def _shear(self, frame: int, vectors: np.ndarray) -> bool:
+        """Tilt the cell by a Lees-Edwards offset: the image across the shear plane lies that much further along."""
+        if (offset := self._at("lees_edwards/offset", frame)) is None or not np.any(offset):
+            return False
+        axes = [self._at(f"lees_edwards/{name}", frame) for name in ("normal", "direction")]
+        if any(axis is None for axis in axes):
+            raise InputError("it has a Lees-Edwards offset and not its direction and normal; write those fields too")
+        vectors[int(np.ravel(axes[0])[0]), int(np.ravel(axes[1])[0])] += np.ravel(offset)[0]
+        return True
+
+    def _particles_of(self, frame: int, rows: np.ndarray, ids: np.ndarray | None) -> Particles:
+        if not self.describes_particles:
+            return self.anonymous(len(rows))
+        species, masses = (self._at(name, frame) for name in ("species", "mass"))
+        labels = {}
+        if species is not None:
+            kinds, codes = np.unique(np.ravel(species)[rows], return_inverse=True)
+            labels["type"] = Labels(
+                tuple(f"{x:g}" if isinstance(x, float) else _word(x) for x in kinds.tolist()), codes
+            )
+        particles = Particles(
+            len(rows), ids, labels, masses=None if masses is None else np.ravel(masses)[rows].astype(float)
+        )
+        if self._bonds_at:
+            pairs = self._at(self._bonds_at, frame).astype(np.int64)
+            pairs = pairs[(pairs >= 0).all(axis=1) & (pairs[:, 0] != pairs[:, 1])]
+            bonds, present = particles.indices_of(pairs + (ids is None))  # without ids, they are rows from 0
+            particles = replace(particles, bonds=bonds[present.all(axis=1)])
+        raw = self.unchanged(particles)
+        if self._described is None or self._described[0] is not raw:
+            molecules = bonded_molecules(raw.n, raw.bonds) if raw.bonds is not None and len(raw.bonds) else None
+            self._described = raw, replace(raw, molecules=molecules)
+        return self._described[1]
+
+
+H5MD = Format(
+    name="H5MD",
+    title="H5MD",
+    source=H5md,
+    signature=rb"\x89HDF",
+    states=("cell", "periodicity", "unit", "step", "time", "ids", "types", "molecules", "bonds", "masses", "unwrapped"),
+    lengths="as stated",
+    note="a Lees-Edwards offset tilts the cell; bonds make molecules",
+)

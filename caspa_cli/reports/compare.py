@@ -1,0 +1,217 @@
+"""Several results side by side: a row for each value of some keys, averaged over replicas."""
+
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from caspa_cli import __version__
+from caspa_cli.engine.frame import natural_order
+from caspa_cli.engine.statistics import crossing, estimate
+from caspa_cli.errors import InputError, listing, log
+from caspa_cli.reports.summary_text import with_error
+from caspa_cli.reports.window import Window
+from caspa_cli.results.stored import Tables
+from caspa_cli.results.tables import FORMAT_VERSION, table_of
+
+_MEASURED_KEYS = ("cutoff", "volume", "n_particles", "density")
+_CHANCES = ("p1", "p2", "p3")
+_NOT_AVERAGED = ("frame", "time", "cutoff", "phase")
+# The settings that change a frame table. Those that a run chose for itself have a flag auto_NAME.
+_METHOD = ("cutoff", "pairs", "bonds", "whole_molecules", "centers", "min_size", "min_molecules", "width", "level")
+
+
+@dataclass
+class _Run:
+    """One result, or one cutoff of a sweep."""
+
+    tables: Tables
+    cutoff: float | None
+    n_frames: int
+    means: dict[str, tuple[float, float]]  # each with its error
+    phases: Counter[str]
+
+    def key(self, name: str) -> str:
+        tags = self.tables.provenance.get("tags", {})
+        if name in tags:
+            return tags[name]
+        if name not in _MEASURED_KEYS:
+            raise InputError(
+                f"{self.tables.name} has no tag {name} (it has {listing(tags) or 'none'}); add one with "
+                f"caspa merge {self.tables.name} --tag {name}=VALUE -o NEW.h5, or compare by {listing(_MEASURED_KEYS)}"
+            )
+        value = self.cutoff if name == "cutoff" else self.means.get(name, (None,))[0]
+        if value is None or not np.isfinite(value):
+            raise InputError(
+                f"{self.tables.name} has no {name}; analyse it again with this version, or compare by a tag"
+            )
+        return f"{value:.12g}" if name in ("cutoff", "n_particles") else f"{value:.6g}"
+
+
+def compare(
+    results: Sequence[Tables], keys: Sequence[str], begin: float | None, end: float | None
+) -> tuple[np.ndarray, dict[str, Any]]:
+    """The table and its provenance. The first key runs along a curve, and a second tells curves apart."""
+    runs = [run for tables in results for run in _runs_in(tables, begin, end)]
+    _check_alike(runs, keys, by_time=(begin, end) != (None, None))
+    values = [_typed([run.key(name) for run in runs]) for name in keys]
+    replicas = defaultdict(list)
+    for run, *own in zip(runs, *(each.tolist() for each in values), strict=True):
+        replicas[tuple(own)].append(run)
+    order = sorted(replicas, key=lambda own: [natural_order(x) if isinstance(x, str) else x for x in own[::-1]])
+    groups = [replicas[own] for own in order]
+    for group in groups:
+        _check_replicas(group)
+
+    columns: dict[str, np.ndarray] = {name: np.array([own[k] for own in order]) for k, name in enumerate(keys)}
+    if taken := columns.keys() & {"n_runs", "n_frames", *_CHANCES}:
+        raise InputError(f"{listing(taken)} is the name of a column of the comparison; give the tag another")
+    columns["n_runs"] = np.array([len(group) for group in groups])
+    columns["n_frames"] = np.array([sum(run.n_frames for run in group) for group in groups])
+    for name in runs[0].means:
+        if name not in (*keys, "density") and all(name in run.means for run in runs):
+            columns[name], columns[f"{name}_error"] = np.array([_over_replicas(group, name) for group in groups]).T
+    if runs[0].phases and "phase" not in keys:
+        phases = [sum((run.phases for run in group), Counter[str]()).most_common(1)[0] for group in groups]
+        columns["phase"] = np.array([name for name, _ in phases])
+        columns["phase_share"] = np.array([count for _, count in phases]) / columns["n_frames"]
+    table = table_of(columns)
+
+    first = results[0].provenance
+    return table, {
+        "format_version": FORMAT_VERSION,
+        "program": "caspa",
+        "version": __version__,
+        "kind": "compare",
+        "inputs": [{"path": tables.name, "role": "result"} for tables in results],
+        "selection": first["selection"],
+        "settings": {"by": keys[0], "group": keys[1] if len(keys) > 1 else None, "begin": begin, "end": end},
+        "units": first["units"],
+        **_transitions(table, keys),
+    }
+
+
+def _runs_in(tables: Tables, begin: float | None, end: float | None) -> Iterator[_Run]:
+    tables.require("analyze", "sweep", "domains")
+    if (shard := tables.provenance.get("shard")) and shard[1] > 1:
+        raise InputError(
+            f"{tables.name} is shard {shard[0]} of {shard[1]}, and no replica; join the shards with caspa merge"
+        )
+    window = Window(tables, begin, end)
+    cutoffs = np.unique(window.frames["cutoff"]).tolist() if window.has("cutoff") else [None]
+    for cutoff in cutoffs:
+        frames = window.frames if cutoff is None else window.frames[window.frames["cutoff"] == cutoff]
+        series = {name: frames["max_dimension"] >= d for d, name in enumerate(_CHANCES, 1)}
+        series |= {name: frames[name] for name in frames.dtype.names or () if name not in _NOT_AVERAGED}
+        if window.has("volume"):
+            series["density"] = frames["n_particles"] / frames["volume"]
+        means = {name: (mean.mean, mean.error) for name, values in series.items() for mean in [estimate(values)]}
+        phases = Counter(frames["phase"].tolist() if window.has("phase") else ())
+        yield _Run(tables, cutoff or tables.provenance["settings"].get("cutoff"), len(frames), means, phases)
+
+
+def _typed(words: list[str]) -> np.ndarray:
+    """Numbers if all are, so that they sort as numbers and 0.10 is 0.1."""
+    for kind in (np.int64, np.float64):
+        try:
+            if np.isfinite(numbers := np.array([kind(word) for word in words])).all() and "_" not in "".join(words):
+                return numbers
+        except (ValueError, OverflowError):
+            continue
+    return np.array(words)
+
+
+def _check_alike(runs: Sequence[_Run], keys: Sequence[str], by_time: bool) -> None:
+    def facts(run: _Run) -> dict[str, Any]:
+        provenance = run.tables.provenance
+        settings = {**provenance["settings"], "cutoff": run.cutoff}
+        return {
+            "command": "domains" if run.tables.kind == "domains" else "analyze or sweep",
+            "length unit": provenance["units"]["length"],
+            "time unit": by_time and provenance["units"]["time"],
+            **{name: settings.get(name) or None for name in _METHOD if name not in keys},
+        }
+
+    first, noted = runs[0], set()
+    for run in runs[1:]:
+        names = f"{first.tables.name} and {run.tables.name}"
+        for (name, one), other in zip(facts(first).items(), facts(run).values(), strict=True):
+            if one == other or name in noted:
+                continue
+            if not all(each.tables.provenance["settings"].get(f"auto_{name}") for each in (first, run)):
+                way_out = "compare --by or --group cutoff, or " * (name == "cutoff") + "run them alike"
+                raise InputError(f"{names} differ in their {name} ({one or 'none'} and {other or 'none'}); {way_out}")
+            noted.add(name)
+            log.warning(
+                "%s each chose a %s for itself (%g and %g); give one to all to be sure", names, name, one, other
+            )
+        if "selection" not in noted and _selection(first) != _selection(run):
+            noted.add("selection")
+            log.warning("%s have different selections", names)
+
+
+def _selection(run: _Run) -> list[Any]:
+    return [run.tables.provenance["selection"][name] for name in ("types", "select", "group")]
+
+
+def _check_replicas(group: Sequence[_Run]) -> None:
+    for one, other in itertools.combinations(group, 2):
+        names = f"{one.tables.name} and {other.tables.name}"
+        if _selection(one) != _selection(other):
+            raise InputError(f"{names} would be replicas, and have different selections; tell them apart with --group")
+        contents = [
+            ([each["checksum"] for each in run.tables.provenance["inputs"]], run.tables.provenance["frames"])
+            for run in (one, other)
+        ]
+        if contents[0] == contents[1]:
+            log.warning("%s are of the same frames, so as replicas they make the errors too small", names)
+            return
+
+
+def _over_replicas(group: Sequence[_Run], name: str) -> tuple[float, float]:
+    known = [run.means[name] for run in group if np.isfinite(run.means[name][0])]
+    if len(known) < 2:
+        return known[0] if known else (np.nan, np.nan)
+    means = np.array([mean for mean, _ in known])
+    return means.mean(), means.std(ddof=1) / np.sqrt(len(means))
+
+
+def _transitions(table: np.ndarray, keys: Sequence[str]) -> dict[str, list[dict[str, Any]]]:
+    """Where each chance passes one half, and where the curves of successive groups cross."""
+    found: dict[str, list[dict[str, Any]]] = {"half_points": [], "crossings": []}
+    by = keys[0]
+    if table.dtype[by].kind == "U":
+        return found
+    names = list(dict.fromkeys(table[keys[1]].tolist())) if len(keys) > 1 else [None]
+    for chance in _CHANCES:
+        curves = []
+        for name in names:
+            rows = table if name is None else table[table[keys[1]] == name]
+            as_if_independent = np.sqrt(rows[chance] * (1 - rows[chance]) / rows["n_frames"])
+            errors = np.where(np.isnan(rows[f"{chance}_error"]), as_if_independent, rows[f"{chance}_error"])
+            curves.append((rows[by].astype(float), rows[chance], errors))
+            if at := crossing(curves[-1], (curves[-1][0], np.full(len(rows), 0.5), np.zeros(len(rows)))):
+                found["half_points"].append({"chance": chance, "group": name, "value": at[0], "error": at[1]})
+        for groups, pair in zip(itertools.pairwise(names), itertools.pairwise(curves), strict=True):
+            if at := crossing(*pair):
+                found["crossings"].append({"chance": chance, "groups": list(groups), "value": at[0], "error": at[1]})
+    return found
+
+
+def transition_lines(provenance: dict[str, Any]) -> Iterator[str]:
+    by, group = provenance["settings"]["by"], provenance["settings"]["group"]
+
+    def place(found: dict[str, Any]) -> str:
+        return f"{by} = {with_error({'mean': found['value'], 'error': found['error']})}"
+
+    for each in provenance["half_points"]:
+        curve = f" for {group} = {each['group']}" * bool(group)
+        yield f"{each['chance']} passes one half at {place(each)}{curve}"
+    for each in provenance["crossings"]:
+        one, other = each["groups"]
+        yield f"{each['chance']} of {group} = {one} and {other} cross at {place(each)}"
+    if not provenance["half_points"]:
+        yield f"no chance of percolating passes one half along {by}"

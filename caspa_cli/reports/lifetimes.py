@@ -1,0 +1,48 @@
+"""How many tracks there are, and how long they last."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from caspa_cli.engine.statistics import survival
+from caspa_cli.reports.window import Histogram, Window
+
+_EVENTS = ("birth", "death", "merge", "split", "dimension")
+
+
+def track_summary(window: Window) -> dict[str, Any]:
+    """A track counts from its birth or split. One that was there from the start has no known age, and is left out."""
+    frames, counts = window.frames, Counter[str]()
+    begins_stretch = np.diff(frames["frame"], prepend=frames["frame"][0]) != window.step
+    stretch_of = begins_stretch.cumsum() - 1
+    last_times = frames["time"][np.append(begins_stretch[1:], True)]
+    n_tracks = int(frames["n_clusters"][begins_stretch].sum())
+    living, born_at = np.empty(0, np.int64), np.empty(0, np.intp)
+    ended = Histogram(1)  # the keys are the bits of the lifetimes, which sort as those do
+    for rows, places in window.chunks("events", ("event", "track")):
+        counts.update(rows["event"].tolist())
+        begins, ends = np.isin(rows["event"], ("birth", "split")), np.isin(rows["event"], ("death", "merge"))
+        n_tracks += int((begins & ~begins_stretch[places]).sum())
+        living, born_at = np.append(living, rows["track"][begins]), np.append(born_at, places[begins])
+        _, dying, event = np.intersect1d(living, rows["track"][ends], return_indices=True)
+        ended.add(_rounded(frames["time"][places[ends][event]] - frames["time"][born_at[dying]]).view(np.int64), 1)
+        living, born_at = np.delete(living, dying), np.delete(born_at, dying)
+
+    lifetimes, outlasting = ended.keys.view(float), _rounded(last_times[stretch_of[born_at]] - frames["time"][born_at])
+    lifetime = None
+    if len(lifetimes):
+        lifetime = {**vars(survival(lifetimes, ended.sums[0], outlasting)), "max": float(lifetimes.max())}
+    return {
+        "count": n_tracks,
+        "events": {kind: counts[kind] for kind in _EVENTS},
+        "n_whole_lives": int(ended.sums[0].sum()),
+        "n_outlasting": len(living),
+        "lifetime": lifetime,
+    }
+
+
+def _rounded(durations: np.ndarray) -> np.ndarray:
+    """So that equal ones tie, whatever times they were taken between."""
+    mantissas, exponents = np.frexp(np.abs(durations))
+    return np.ldexp(np.round(mantissas * 2**32), exponents - 32)
