@@ -11,6 +11,7 @@ __version__ = "1.0.0"
 if TYPE_CHECKING:
     from caspa_cli.api.analysis_base import CaSPA as CaSPA
     from caspa_cli.api.arrays import find_clusters as find_clusters
+    from caspa_cli.api.arrays import find_domains as find_domains
     from caspa_cli.api.coordinates import info as info
     from caspa_cli.api.coordinates import stitch as stitch
     from caspa_cli.api.reports import compare as compare
@@ -19,24 +20,27 @@ if TYPE_CHECKING:
     from caspa_cli.api.reports import plot as plot
     from caspa_cli.api.reports import summary as summary
     from caspa_cli.api.studies import analyze as analyze
+    from caspa_cli.api.studies import domains as domains
     from caspa_cli.api.studies import profile as profile
     from caspa_cli.api.studies import rdf as rdf
     from caspa_cli.api.studies import sweep as sweep
     from caspa_cli.api.studies import thresholds as thresholds
     from caspa_cli.api.transformation import Stitch as Stitch
     from caspa_cli.engine.clusters import Clusters as Clusters
+    from caspa_cli.engine.domains import Domains as Domains
     from caspa_cli.results.stored import Results as Results
     from caspa_cli.results.stored import read_results as read_results
     from caspa_cli.trajectory.universe import load_universe as load_universe
 
 _NAMES_IN = {
     "api.analysis_base": "CaSPA",
-    "api.arrays": "find_clusters",
+    "api.arrays": "find_clusters find_domains",
     "api.coordinates": "info stitch",
     "api.reports": "compare export merge plot summary",
-    "api.studies": "analyze profile rdf sweep thresholds",
+    "api.studies": "analyze domains profile rdf sweep thresholds",
     "api.transformation": "Stitch",
     "engine.clusters": "Clusters",
+    "engine.domains": "Domains",
     "results.stored": "Results read_results",
     "trajectory.universe": "load_universe",
 }

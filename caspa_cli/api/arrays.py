@@ -1,14 +1,16 @@
-"""`find_clusters`: the engine for callers with arrays of their own."""
+"""`find_clusters` and `find_domains`: the engine for callers with arrays of their own."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from caspa_cli.engine.cell import OPEN, cell_vectors, make_cell, parse_periodic
+from caspa_cli.engine.cell import OPEN, Cell, cell_vectors, make_cell, parse_periodic
 from caspa_cli.engine.clusters import Clusters, checked_positions, cluster
 from caspa_cli.engine.connectivity import Connectivity, connect
+from caspa_cli.engine.domains import Density, Domains
 from caspa_cli.engine.frame import Frame, Labels, Particles
+from caspa_cli.engine.voxels import mean_spacing
 from caspa_cli.errors import InputError, listing
 
 
@@ -50,10 +52,7 @@ def find_clusters(
     Raises:
         ValueError: if an argument is malformed, not finite, or past a limit.
     """
-    flags = parse_periodic(periodic)
-    if cell is None and flags != OPEN:
-        raise InputError("periodic boundaries need a cell; give one, or periodic='none'")
-    box = make_cell(None if cell is None else cell_vectors(cell), flags, origin)
+    box = _cell_of(cell, periodic, origin)
     _check_min_size(min_size)
     if centers and molecules is None:
         raise InputError("centers=True needs molecules")
@@ -76,8 +75,45 @@ def find_clusters(
         molecules=None if molecules is None else _numbered(_one_each(molecules, "molecules", n)),
         masses=None if weights is None else _one_each(weights, "weights", n),
     )
-    frame = Frame(points, particles, box.vectors, box.origin, flags)
+    frame = Frame(points, particles, box.vectors, box.origin, box.periodic)
     return connect(frame, rules, min_size=min_size, weights=weights, stitch=True)
+
+
+def find_domains(
+    positions: ArrayLike,
+    cell: ArrayLike | None,
+    width: float | None = None,
+    *,
+    level: float | None = None,
+    periodic: str | bool | Sequence[bool] = "xyz",
+    origin: ArrayLike | None = None,
+) -> Domains:
+    """Find the pieces of space inside and outside a level of one configuration's smoothed density.
+
+    Args:
+        positions: (N, 3). They are taken as two-dimensional if c is not periodic and all have the same z.
+        cell: as for `find_clusters`. Its faces are walls where it is not periodic.
+        width: standard deviation of the Gaussian. Default: the particles' spacing inside their aggregates.
+        level: the number density that parts the sides. Default: half that in the aggregates' cores.
+        periodic: letters of "xyz", which stand for a, b and c; "none"; or three flags.
+        origin: (3,) the corner of the cell. Default zero.
+
+    Raises:
+        ValueError: if an argument is malformed or not finite, or the grid would be past its limit.
+    """
+    box = _cell_of(cell, periodic, origin)
+    points = checked_positions(positions, box)
+    n_dimensions = Frame(points, Particles(len(points)), periodic=box.periodic).n_dimensions
+    if width is None and np.isnan(width := mean_spacing(points, box, n_dimensions)):
+        raise InputError("there are too few particles to choose a width from; give one")
+    return Density(points, box, n_dimensions, float(width), None if level is None else float(level)).domains()
+
+
+def _cell_of(cell: ArrayLike | None, periodic: str | bool | Sequence[bool], origin: ArrayLike | None) -> Cell:
+    flags = parse_periodic(periodic)
+    if cell is None and flags != OPEN:
+        raise InputError("periodic boundaries need a cell; give one, or periodic='none'")
+    return make_cell(None if cell is None else cell_vectors(cell), flags, origin)
 
 
 def _check_min_size(min_size: object) -> None:

@@ -5,26 +5,33 @@ the command's long options. Under MPI, ranks other than the first get None.
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from caspa_cli.api.keywords import keywords, leaving_as_found, open_trajectory, paths_in
+from caspa_cli.api.surfaces import check_frame, surface_panels
 from caspa_cli.errors import UsageError
+from caspa_cli.formats.mesh import MESH_ENDINGS
 from caspa_cli.results.safe_files import check_output
 from caspa_cli.results.stored import Results
+from caspa_cli.running.provenance import frames_covered
 from caspa_cli.running.run import run
 from caspa_cli.running.settings import STANDARD_OUTPUT, Running
 from caspa_cli.running.study import Study
-from caspa_cli.settings import FIGURE_ENDINGS, RESULT_ENDINGS, output_path, setting
+from caspa_cli.settings import FIGURE_ENDINGS, RESULT_ENDINGS, output_path, setting, whole
 from caspa_cli.studies.analyze import Analyze, AnalyzeSettings
+from caspa_cli.studies.domains import DomainSettings, DomainStudy
 from caspa_cli.studies.profile import Profile, ProfileSettings
 from caspa_cli.studies.rdf import Rdf, RdfSettings
 from caspa_cli.studies.sweep import Sweep, SweepSettings
 from caspa_cli.studies.thresholds import Thresholds, ThresholdSettings
 from caspa_cli.trajectory.settings import Reading, Selection
 
-STUDIES: dict[str, type[Study]] = {study.kind: study for study in (Analyze, Profile, Rdf, Sweep, Thresholds)}
+STUDIES: dict[str, type[Study]] = {
+    study.kind: study for study in (Analyze, DomainStudy, Profile, Rdf, Sweep, Thresholds)
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +46,12 @@ class Drawn(Running):
         return [path for path in (self.output, self.figure) if path and path.suffix.lower() in FIGURE_ENDINGS]
 
 
+@dataclass(frozen=True, kw_only=True)
+class Surfaced(Drawn):
+    mesh: Path | None = setting(output_path(*MESH_ENDINGS))
+    surface_frame: int | None = setting(whole())
+
+
 def _run(
     study: Callable[..., Study],
     files: Sequence[Any],
@@ -49,22 +62,34 @@ def _run(
 ) -> Results:
     inputs = [*paths_in(files), *getattr(settings, "bond_file", ()), *filter(None, [selection.index])]
     figures = running.figures if isinstance(running, Drawn) else []
-    for path in figures:
+    mesh = running.mesh if isinstance(running, Surfaced) else None
+    for path in filter(None, [*figures, mesh]):
         check_output(path, inputs)
     if figures and not running.stored_at:
         running = replace(running, load=True)
     if not paths_in(files) and not running.mpi:
         running = replace(running, jobs=running.jobs or 1)  # not every Universe can be sent to a worker
+    studies: list[Any] = []
+
+    def prepare(earlier: dict[str, Any]) -> Study:
+        studies.append(study(open_trajectory(files, reading), selection, settings, earlier))
+        if isinstance(running, Surfaced):
+            check_frame(studies[0], running.surface_frame)
+        return studies[0]
+
     with leaving_as_found(files):
-        tables = run(
-            lambda earlier: study(open_trajectory(files, reading), selection, settings, earlier), running, inputs
-        )
-    if tables is None:
-        return None  # type: ignore[return-value]
+        tables, panels = run(prepare, running, inputs), []
+        if tables is None:
+            return None  # type: ignore[return-value]
+        if isinstance(running, Surfaced) and (figures or mesh):
+            last = (frames_covered(tables.provenance) or studies[0].reader.frames)[-1]
+            index = last if running.surface_frame is None else running.surface_frame
+            with closing(studies[0].reader.trajectory):
+                panels = surface_panels(studies[0], index, mesh, bool(figures))
     for path in figures:
         from caspa_cli.figures.plot import plot_result
 
-        plot_result(tables, path)
+        plot_result(tables, path, more=panels)
     return Results(tables, running.load)
 
 
@@ -133,3 +158,17 @@ def profile(*files: Any, settings: ProfileSettings, selection: Selection, readin
     >>> profile("system.data", "run.dump", types="1", cutoff=1.0, species="type", max_distance=6).profile
     """
     return _run(Profile, files, reading, selection, settings, running)
+
+
+@keywords
+def domains(
+    *files: Any, settings: DomainSettings, selection: Selection, reading: Reading, running: Surfaced
+) -> Results:
+    """The pieces of space inside and outside a level of the selection's smoothed density, and each frame's phase.
+
+    >>> domains("run.dump", types="1", width=0.7).frames["phase"]
+
+    Returns:
+        `domains` and `frames`. The provenance has the `width`, if that was left to be chosen.
+    """
+    return _run(DomainStudy, files, reading, selection, settings, running)

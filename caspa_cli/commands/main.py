@@ -12,6 +12,7 @@ from caspa_cli import __version__
 from caspa_cli.commands import (
     analyze,
     compare,
+    domains,
     export,
     info,
     merge,
@@ -44,7 +45,7 @@ def cli() -> None:
     """
 
 
-for module in (analyze, compare, export, info, merge, plot, profile, rdf, stitch, summary, sweep, thresholds):
+for module in (analyze, compare, domains, export, info, merge, plot, profile, rdf, stitch, summary, sweep, thresholds):
     cli.add_command(module.command)
 
 

@@ -14,7 +14,7 @@ from caspa_cli.commands import options
     form="NAME",
     multiple=True,
     help="Draw just this figure; repeatable. Of clusters: lengths, fractions, sizes, shapes, composition, "
-    "gel, lineage.",
+    "gel, lineage. Of domains: phases, volumes.",
 )
 @options.title
 @options.time_range

@@ -14,7 +14,7 @@ from caspa_cli.commands.printing import print_text
 @options.as_json
 @options.common()
 def command(result: str, as_json: bool, **given: Any) -> None:
-    """Summarise a result of caspa analyze over a range of time.
+    """Summarise a result of caspa analyze or domains over a range of time.
 
     Error bars allow for the correlation between frames.
 

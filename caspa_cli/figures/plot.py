@@ -7,7 +7,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from caspa_cli.errors import InputError, listing, log
-from caspa_cli.figures import averages, cutoffs, series, sizes
+from caspa_cli.figures import averages, cutoffs, phases, series, sizes
 from caspa_cli.figures.lineage import draw_lineage
 from caspa_cli.figures.report import report_html
 from caspa_cli.figures.style import Panel, caption, compose, save
@@ -52,6 +52,12 @@ def _of_clusters(window: Window) -> Iterator[tuple[str, bool, Panel]]:
         yield "lineage", several, Panel("Lineage", 4.2, partial(draw_lineage, window=window))
 
 
+def _of_domains(window: Window) -> Iterator[tuple[str, bool, Panel]]:
+    yield "phases", len(window) > 1, Panel("Phase and surface", 5.0, partial(phases.draw_phases, window=window))
+    height = 1 + 0.25 * min(10, window.frames["n_inside"][0] + window.frames["n_outside"][0])
+    yield "volumes", len(window) == 1, Panel("Largest domains", height, partial(phases.draw_volumes, window=window))
+
+
 def plot_result(
     stored: Tables,
     path: Path | None,
@@ -59,6 +65,7 @@ def plot_result(
     begin: float | None = None,
     end: float | None = None,
     title: str | None = None,
+    more: Sequence[Panel] = (),
 ) -> Figure | None:
     """None for a report."""
     if path:
@@ -78,7 +85,7 @@ def plot_result(
         heading, height, draw = _OF_FRAMES[kind]
         offered = [(kind, True, Panel(heading, height, partial(draw, window=window)))]
     else:
-        offered = list(_of_clusters(window))
+        offered = list(_of_domains(window) if kind == "domains" else _of_clusters(window))
 
     named = {name: panel for name, _, panel in offered}
     for name in only:
@@ -88,6 +95,7 @@ def plot_result(
             )
             raise InputError(f"{stored.name}: this result of caspa {kind} has no figure {name}; {way_out}")
     panels = [named[name] for name in only] or [panel for _, unasked, panel in offered if unasked]
+    panels += more
     title = caption(provenance) if title is None else title
     if path and path.suffix.lower() == ".html":
         summary = summarise(window) if window and kind in SUMMARISED else None

@@ -58,13 +58,13 @@ def with_unit(quantity: str, provenance: dict[str, Any], kind: str) -> str:
 def caption(provenance: dict[str, Any]) -> str:
     """The file, the selection and the cutoff, as typed."""
     paths = [Path(each["path"]).name for each in provenance["inputs"] if each["role"] in ("trajectory", "result")]
-    selection, cutoff = provenance["selection"], provenance["settings"].get("cutoff")
+    selection, settings = provenance["selection"], provenance["settings"]
     parts = [
         paths[0] + (f" and {len(paths) - 1} more" if len(paths) > 1 else ""),
         selection["types"] and "type " + ", ".join(selection["types"]),
         selection["select"],
         selection["group"] and f"group {selection['group']}",
-        cutoff and f"cutoff {cutoff:g}",
+        *(f"{name} {settings[name]:g}" for name in ("cutoff", "width") if settings.get(name)),
     ]
     return "  |  ".join(filter(None, parts))
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from caspa_cli.engine.statistics import Estimate, drifts, estimate, ratio_estimate
+from caspa_cli.reports import phases
 from caspa_cli.reports.clusters import SHAPES, ClusterSums
 from caspa_cli.reports.composition import CompositionSums
 from caspa_cli.reports.lifetimes import track_summary
@@ -14,9 +15,10 @@ from caspa_cli.reports.window import Window
 from caspa_cli.results.stored import shard_warning
 from caspa_cli.results.tables import DIMENSIONS, FRACTIONS
 
-SUMMARISED = ("analyze",)
+SUMMARISED = ("analyze", "domains")
 AVERAGED = ("n_clusters", "f0", "f1", "f2", "f3", "f_small", "largest_fraction", "mean_size", "weight_mean_size")
 AVERAGED_IF_THERE = ("volume", "n_free_molecules", "n_bonds", "gel_fraction", "sol_mean_size", "sol_weight_mean_size")
+AVERAGED_OF_DOMAINS = ("n_inside", "n_outside", "volume_fraction", "area", "euler", "thickness", "spacing")
 PREVAILING, NOTABLE = 0.7, 0.15  # shares of the particles
 FEW_SAMPLES = 10
 
@@ -26,12 +28,17 @@ def mean_of(frames: np.ndarray, column: str) -> Estimate:
 
 
 def summarise(window: Window) -> dict[str, Any]:
-    return as_json(_of_clusters(window))
+    return as_json(_of_domains(window) if window.tables.kind == "domains" else _of_clusters(window))
 
 
 def _heading(window: Window) -> dict[str, Any]:
     times = window.frames["time"]
-    return {"n_frames": len(window), "time": [float(times[0]), float(times[-1])], "units": window.provenance["units"]}
+    return {
+        "kind": window.tables.kind,
+        "n_frames": len(window),
+        "time": [float(times[0]), float(times[-1])],
+        "units": window.provenance["units"],
+    }
 
 
 def _of_clusters(window: Window) -> dict[str, Any]:
@@ -63,6 +70,23 @@ def _of_clusters(window: Window) -> dict[str, Any]:
         "gel": gel,
         "correlation_length": estimate(sums.correlation_lengths(), 0),
         "warnings": _warnings(window, [means[name] for name in AVERAGED], () if gel else drifting),
+    }
+
+
+def _of_domains(window: Window) -> dict[str, Any]:
+    means = {name: mean_of(window.frames, name) for name in AVERAGED_OF_DOMAINS}
+    drifting = [name for name in means if drifts(window.frames[name])]
+    shares = phases.phase_shares(window)
+    return {
+        **_heading(window),
+        "width": window.provenance["settings"]["width"],
+        "phase": next(iter(shares)),
+        "phases": shares,
+        "spells": phases.phase_spells(window),
+        "means": means,
+        "shapes": phases.shapes(window),
+        "drifting": drifting,
+        "warnings": _warnings(window, means.values(), drifting),
     }
 
 
@@ -110,6 +134,8 @@ def _micelles(window: Window, sums: ClusterSums) -> dict[str, Any] | None:
 def is_gelling(window: Window) -> bool:
     """Whether bonds keep forming, or the range begins with nothing that percolates and ends in a lasting network."""
     frames = window.frames[:: np.sign(window.step)]
+    if window.tables.kind != "analyze":
+        return False
     if window.has("n_bonds") and frames["n_bonds"][-1] > frames["n_bonds"][0] and drifts(frames["n_bonds"]):
         return True
     percolates = frames["max_dimension"] > 0

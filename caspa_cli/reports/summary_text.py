@@ -25,6 +25,15 @@ _MEANINGS = {
     "sol_mean_size": "all finite clusters, number average",
     "sol_weight_mean_size": "all finite clusters, weight average",
 }
+_OF_THE_INSIDE = {
+    "n_inside": "domains inside",
+    "n_outside": "domains outside",
+    "volume_fraction": "fraction of the volume inside",
+    "area": "area",
+    "euler": "Euler characteristic",
+    "thickness": "thickness",
+    "spacing": "spacing",
+}
 _AVOGADRO = 6.02214076e23
 _LITRES = {"A": 1e-27, "nm": 1e-24}  # in a cube of that side
 
@@ -196,8 +205,37 @@ def _tracks(tracks: dict[str, Any], time: str) -> list[tuple[str, str]]:
     return rows
 
 
+def _of_domains(summary: Summary) -> Iterator[Section]:
+    length, several, spells = _unit(summary, "length"), summary["n_frames"] > 1, summary["spells"]
+    units = {
+        "area": length and f"{length}^2",
+        "volume": length and f"{length}^3",
+        "thickness": length,
+        "spacing": length,
+    }
+
+    def measure(name: str, mean: dict[str, Any]) -> str:
+        return with_error(mean) + units.get(name, "") * (mean["mean"] is not None)
+
+    yield "Range", [*_range(summary), ("width of the Gaussian", f"{summary['width']:g}{length}")]
+    yield (
+        f"Phase: {summary['phase']}",
+        [(f"frames that are {name}", _share(p)) for name, p in summary["phases"].items()],
+    )
+    if several and 1 < len(spells) <= 12:
+        spans = [" to ".join(dict.fromkeys(f"{time:g}" for time in spell["time"])) for spell in spells]
+        yield "In turn", [(span + _unit(summary, "time"), s["phase"]) for span, s in zip(spans, spells, strict=True)]
+    means = summary["means"]
+    yield _title_of_means(summary), [(_OF_THE_INSIDE[name], measure(name, mean)) for name, mean in means.items()]
+    for each in summary["shapes"]:
+        names = ["volume"] if each["shape"] == "speck" else ["volume", "area", "thickness", "euler"]
+        rows = [(_OF_THE_INSIDE.get(name, name), measure(name, each[name])) for name in names]
+        yield f"Each {each['shape']} {each['side']}", [("count a frame", with_error(each["count"])), *rows]
+
+
 def sections(summary: Summary) -> list[Section]:
-    return [(title, rows) for title, rows in _of_clusters(summary) if rows]
+    parts = _of_domains(summary) if summary["kind"] == "domains" else _of_clusters(summary)
+    return [(title, rows) for title, rows in parts if rows]
 
 
 def as_text(parts: list[Section]) -> str:

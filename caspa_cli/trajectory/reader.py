@@ -36,6 +36,7 @@ class Needs:
     types: frozenset[str] = frozenset()
     bond_files: BondFiles | None = None  # None if bonds are of no use
     of_all_particles: bool = False  # select among all, even if the trajectory is an atom group's
+    may_be_empty: bool = False  # only warn of a selection that is empty in every frame
 
 
 class FrameReader:
@@ -118,9 +119,9 @@ class FrameReader:
             return
         complaint = f"{trajectory.name}: the selection '{self.selection}' is empty"
         saw_all = not self._selector.varies or len(self._probed(first.particles.n)) == trajectory.n_frames
-        if saw_all and not updates:
+        if saw_all and not updates and not self._needs.may_be_empty:
             raise InputError(f"{complaint}; see what there is with caspa info")
-        log.warning("%s in a sample of the frames", complaint)
+        log.warning("%s%s", complaint, "" if saw_all else " in a sample of the frames")
 
     def _check_types(self, names: Collection[str]) -> None:
         missing = set(names)

@@ -13,7 +13,9 @@ def lengths_of(points):
 @pytest.mark.parametrize("seed", range(10))
 def test_a_branched_molecule_in_any_order_is_rebuilt_from_nearest_neighbours(seed, caplog):
     random = np.random.default_rng(seed)
-    comb = np.vstack([shapes.lattice(14, 1, 1), *(shapes.lattice(1, 3, 1) + [2 * k, 0.5, 0] for k in range(4))])
+    comb = np.vstack(
+        [shapes.lattice(14, 1, 1), *(shapes.lattice(1, 3, 1) + np.array([2 * k, 0.5, 0]) for k in range(4))]
+    )
     points = random.permutation(comb) + random.normal(size=comb.shape) * 0.01 + random.uniform(0, 10, 3)
     found = find_clusters(points % 10, [10] * 3, molecules=np.zeros(len(points), int))
     assert found.dimension.tolist() == [0]

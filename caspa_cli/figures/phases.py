@@ -1,0 +1,90 @@
+"""Domains: the phase and the measures of the inside against time, and one frame's surface."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_rgba_array
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from caspa_cli.engine.cell import Cell
+from caspa_cli.engine.domains import Domains, Surface
+from caspa_cli.engine.phases import PHASES
+from caspa_cli.figures import scene, style
+from caspa_cli.figures.style import GREY, PALETTE, with_unit
+from caspa_cli.reports.window import Window
+
+_PHASE_COLORS = dict(zip(PHASES, ("#E8E8E8", *PALETTE[:6], *PALETTE[7:], GREY), strict=True))
+_MOST_TRIANGLES = 400_000
+_LIGHT = np.array([-0.35, 0.5, 0.79])
+
+
+def draw_phases(figure: Any, window: Window) -> None:
+    frames = window.frames[np.argsort(window.frames["time"], kind="stable")]
+    band, *column = figure.subplots(4, sharex=True, height_ratios=[0.4, 1, 1, 1])
+    edges = style.edges_around(frames["time"])
+    starts = np.flatnonzero(np.append(True, frames["phase"][1:] != frames["phase"][:-1]))
+    spans = np.column_stack([edges[starts], np.diff(edges[[*starts, -1]])])
+    present = [name for name in PHASES if name in frames["phase"][starts]]
+    for name in present:
+        band.broken_barh(spans[frames["phase"][starts] == name], (0, 1), color=_PHASE_COLORS[name], linewidth=0)
+    band.set(yticks=[], ylim=(0, 1), ylabel="phase")
+    figure.legend(handles=[Patch(color=_PHASE_COLORS[name], label=name) for name in present], loc="outside right upper")
+    unit = with_unit("", window.provenance, "length").replace("simulation", "sim.")
+    labels = {"euler": "Euler\ncharacteristic", "area": f"area{unit[:-1]}²)", "thickness": f"thickness{unit}"}
+    times, *series = style.in_stretches(
+        frames["time"], *(np.where(np.isinf(frames[n]), np.nan, frames[n]) for n in labels)
+    )
+    for axes, label, values in zip(column, labels.values(), series, strict=True):
+        axes.plot(times, values, color="black", marker="." if len(times) < 60 else "", linewidth=1)
+        axes.set_ylabel(label)
+    column[0].yaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    for axes, values in zip(column[1:], series[1:], strict=True):
+        axes.set_ylim(0, 1.15 * np.nan_to_num(values).max() or 1)
+    style.time_axis(column[-1], window)
+
+
+def draw_volumes(figure: Any, window: Window) -> None:
+    """For one frame, which has no time axis: the largest domains."""
+    rows = next(window.chunks("domains", ["domain", "side", "shape", "volume", "thickness", "euler"]))[0][:10][::-1]
+    axes = figure.subplots()
+    names = [f"{row['domain']}: {row['shape']}, {row['side']}" for row in rows]
+    shares = rows["volume"] / window.frames["volume"][0]
+    bars = axes.barh(names, shares, 0.6, color=np.where(rows["side"] == "inside", PALETTE[0], GREY))
+    axes.bar_label(bars, [f"  Euler {row['euler']}, thickness {row['thickness']:.3g}" for row in rows])
+    axes.set(xlim=(0, 1.4), xticks=np.linspace(0, 1, 6), xlabel="fraction of the volume")
+    axes.set_title(window.frames["phase"][0])
+
+
+def draw_surface(
+    figure: Any, surface: Surface, found: Domains, cell: Cell, flat: bool, title: str, unit: str | None
+) -> None:
+    inside = np.flatnonzero((found.side == "inside") & (found.shape != "speck"))
+    colors = np.repeat(to_rgba_array(GREY), len(found), axis=0)
+    colors[inside] = np.resize(to_rgba_array([color for color in PALETTE if color != "#000000"]), (len(inside), 4))
+    view = np.eye(3) if flat else scene.tilted(np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]]))
+    axes = scene.scene(figure, cell, view)
+    corners, own = (surface.points @ view.T)[surface.triangles], colors[surface.domain]
+    if flat:
+        axes.add_collection(LineCollection(list(corners[:, :, :2]), colors=own, linewidths=1.2, rasterized=True))
+    elif len(corners):
+        shown = _back_to_front(corners.mean(axis=1))
+        corners, own = corners[shown], own[shown]
+        normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+        lit = np.abs(normals @ _LIGHT) / np.linalg.norm(normals, axis=1).clip(min=1e-300)
+        own[:, :3] *= ((0.45 + 0.55 * lit.clip(max=1)) * np.where(normals[:, 2] < 0, 0.55, 1))[:, None]
+        width = 0.3 if len(shown) == len(surface.triangles) else 1.2
+        axes.add_collection(PolyCollection(corners[:, :, :2], color=own, linewidths=width, rasterized=True))
+    axes.set_title(title)
+    scene.add_scale_bar(axes, unit)
+    scene.legend_below(figure, [scene.dot(colors[k], f"{k}: {found.shape[k]}") for k in inside[:9]])
+
+
+def _back_to_front(centres: np.ndarray) -> np.ndarray:
+    """Of very many triangles, only the foremost at each pixel."""
+    order = np.argsort(-centres[:, 2], kind="stable")
+    if len(order) > _MOST_TRIANGLES:
+        pixels = ((centres[order, :2] - centres[:, :2].min(axis=0)) * 500 / np.ptp(centres[:, :2])).astype(int)
+        order = order[np.sort(np.unique(pixels @ [1000, 1], return_index=True)[1])]
+    return order[::-1]

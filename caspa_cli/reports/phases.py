@@ -1,0 +1,46 @@
+"""What a result of `domains` says over a range of time: its phases in turn, and its domains by shape."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from caspa_cli.engine.statistics import estimate, ratio_estimate
+from caspa_cli.reports.window import Window, add_by_frame
+
+_MEASURES = ("volume", "area", "thickness", "euler")
+
+
+def phase_shares(window: Window) -> dict[str, Any]:
+    phases = window.frames["phase"]
+    names, counts = np.unique(phases, return_counts=True)
+    return {name: estimate(phases == name, 0, 1) for name in names[np.argsort(-counts, kind="stable")].tolist()}
+
+
+def phase_spells(window: Window) -> list[dict[str, Any]]:
+    """Each stretch of frames with one phase, in order of time."""
+    frames = window.frames[:: np.sign(window.step)]
+    starts = np.flatnonzero(np.append(True, frames["phase"][1:] != frames["phase"][:-1]))
+    return [
+        {"phase": frames["phase"][start], "time": frames["time"][[start, end - 1]].tolist(), "n_frames": end - start}
+        for start, end in zip(starts, [*starts[1:], len(frames)], strict=True)
+    ]
+
+
+def shapes(window: Window) -> list[dict[str, Any]]:
+    """For each side and shape, the count a frame and the means over such domains. The inside comes first."""
+    sums: dict[tuple[str, str], np.ndarray] = defaultdict(lambda: np.zeros((1 + len(_MEASURES), len(window))))
+    for rows, places in window.chunks("domains", ["side", "shape", *_MEASURES]):
+        for side, shape in set(rows[["side", "shape"]].tolist()):
+            own = (rows["side"] == side) & (rows["shape"] == shape)
+            for totals, values in zip(sums[side, shape], (None, *(rows[name][own] for name in _MEASURES)), strict=True):
+                add_by_frame(totals, places[own], values)
+    found = []
+    for side, shape in sorted(sums, key=lambda key: (key[0], -sums[key][1].sum(), key[1])):
+        counts, *totals = sums[side, shape]
+        means = {
+            name: ratio_estimate(total, counts) if np.isfinite(total).all() else estimate(np.empty(0))
+            for name, total in zip(_MEASURES, totals, strict=True)
+        }
+        found.append({"side": side, "shape": shape, "count": estimate(counts, 0), **means})
+    return found
