@@ -8,12 +8,17 @@ from benchmarks.measure import SCRATCH
 ALL = [
     engine.beside_peers,
     engine.scaling,
+    engine.threads,
+    engine.domains,
     runs.dumps,
+    runs.compressed,
     runs.xtc,
+    runs.solvent,
     runs.studies,
     output.writing,
     runs.jobs,
     memory.memory,
+    memory.growth,
 ]
 
 by_name = {benchmark.__name__: benchmark for benchmark in ALL}

@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks import peers, workloads
 from benchmarks.measure import SCRATCH, Row, check, fastest
-from caspa_cli import find_clusters
+from caspa_cli import find_clusters, find_domains
 
 ours = partial(find_clusters, cutoff=1.0)
 
@@ -77,3 +77,21 @@ def scaling() -> Iterator[Row]:
     droplet, cell = workloads.gas(1_000_000)
     vast, snug = fastest(partial(ours, droplet, 1000 * cell), partial(ours, droplet, cell))
     yield Row("the million in a box 1,000 times as wide / in its own", f"{vast:.2f} / {snug:.2f} s", vast / snug)
+
+
+def threads() -> Iterator[Row]:
+    for name, frame in (("tiled triblock", workloads.a_beads(14)), ("critical gas", workloads.gas(6_000_000))):
+        one, two = fastest(*(partial(ours, *frame, threads=count) for count in (1, 2)), rounds=4)
+        yield Row(f"{name} of 6 million: one thread / two", f"{one:.2f} / {two:.2f} s", one / two, at_least=1.6)
+
+
+def domains() -> Iterator[Row]:
+    points, cell = workloads.double_gyroid()
+    check(find_domains(points, cell, 0.7).euler.tolist() == [-8, -4, -4], "the double gyroid's topology")
+    theirs, own = fastest(
+        partial(peers.ovito_regions, peers.ovito_data(points, cell)), partial(find_domains, points, cell, 0.7), rounds=5
+    )
+    yield Row("double gyroid: OVITO's regions / domains", f"{theirs:.2f} / {own:.2f} s", theirs / own, at_least=5)
+    (large,) = fastest(partial(find_domains, *workloads.double_gyroid(7), 0.7), rounds=1)
+    detail = f"{large:.1f} s for 343 cells / {own:.2f} s for one"
+    yield Row("domains, time a volume: 10 million / 30,000 particles", detail, large / 343 / own, at_most=1.5)

@@ -40,6 +40,14 @@ def ovito_lengths(result: Any) -> np.ndarray:
     return np.sqrt(np.linalg.eigvalsh(tensors).clip(0))
 
 
+def ovito_regions(data: Any) -> Any:
+    from ovito.modifiers import ConstructSurfaceModifier as Surface
+
+    result = data.clone()
+    result.apply(Surface(method=Surface.Method.GaussianDensity, grid_resolution=64, identify_regions=True))
+    return result
+
+
 def freud_clusters(points: np.ndarray, cell: np.ndarray) -> tuple[Any, Any]:
     """`points` are about the centre of the cell."""
     import freud

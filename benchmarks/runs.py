@@ -45,20 +45,44 @@ def dumps() -> Iterator[Row]:
     )
     rows, clusters = np.loadtxt(printed[0].splitlines()), read_results(SCRATCH / "dump.csv").clusters
     check(np.array_equal(rows[:, 1], clusters["size"]), "OVITO's sizes in the dump")
-    yield _ratio("2,000-frame dump: OVITO / caspa", seconds, at_least=4)
+    yield _ratio("2,000-frame dump: OVITO / caspa", seconds, at_least=6)
 
 
 def xtc() -> Iterator[Row]:
     name = workloads.triblock_xtc(2000)
-    ours = partial(caspa, f"analyze triblock.gro {name} -t A -c 1.0000002nm --min-size 1 -j 1 -o xtc.csv")
+    ours = partial(
+        caspa, f"analyze triblock.gro {name} --index a.ndx --group A -c 1.0000002nm --min-size 1 -j 1 -o xtc.csv"
+    )
     loop = f"import MDAnalysis\nfor _ in MDAnalysis.Universe('triblock.gro', '{name}').trajectory: pass"
     caspa_seconds, loop_seconds = fastest(ours, partial(run, sys.executable, "-c", loop), rounds=5)
     (gmx_seconds,) = fastest(partial(gmx, f"clustsize -f {name} -n a.ndx -cut 1.0000002"), rounds=1)
     frames = read_results(SCRATCH / "xtc.csv").frames
     for series, column in (("nclust", "n_clusters"), ("maxclust", "largest_size")):
         check((np.loadtxt(SCRATCH / f"{series}.xvg", comments=["#", "@"])[:, 1] == frames[column]).all(), series)
-    yield _ratio("2,000-frame XTC: gmx clustsize / caspa", [gmx_seconds, caspa_seconds], at_least=15)
+    yield _ratio("2,000-frame XTC: gmx clustsize / caspa", [gmx_seconds, caspa_seconds], at_least=30)
     yield _ratio("2,000-frame XTC: caspa / reading with MDAnalysis", [caspa_seconds, loop_seconds], at_most=1.7)
+
+
+def compressed() -> Iterator[Row]:
+    dump = workloads.triblock_dump(2000)
+    run("gzip", "-kf", dump)
+    lines = (f"{dump}.gz -j 2 -o gz.csv", f"{dump} -j 2 -o plain.csv")
+    testing, ours, plain = fastest(
+        partial(run, "gzip", "-t", f"{dump}.gz"), *(partial(caspa, f"analyze {line} {ON_DUMP}") for line in lines)
+    )
+    check((SCRATCH / "gz.csv").read_bytes() == (SCRATCH / "plain.csv").read_bytes(), "compressed and plain")
+    yield _ratio("gzip dump, two jobs: gzip -t / caspa", [testing, ours], at_least=1.3)
+    yield _ratio("two jobs: gzip dump / plain dump", [ours, plain])
+    run("gzip", "-kf", dump := workloads.triblock_dump(200))
+    steps = (partial(caspa, f"analyze {dump}.gz {ON_DUMP} -j 1 --step {step} -o gz.csv") for step in (-1, 1))
+    yield _ratio("gzip dump: backwards / forwards", fastest(*steps), at_most=3)
+
+
+def solvent() -> Iterator[Row]:
+    name = workloads.solvated_xtc(270_000, 10_000, 400)
+    groups = (f"analyze {name} --index ends.ndx --group {end} -c 1nm -j 1 -o ends.csv" for end in ("last", "first"))
+    seconds = fastest(*(partial(caspa, line) for line in groups))
+    yield _ratio("XTC of 270,000: the last 10,000 / the first 10,000", seconds, at_least=2.5)
 
 
 def studies() -> Iterator[Row]:
@@ -69,6 +93,10 @@ def studies() -> Iterator[Row]:
     plain, tracked, swept = fastest(*(partial(caspa, f"{line} {inputs}") for line in lines), rounds=4)
     yield _ratio("analyze --track / analyze", [tracked, plain], at_most=1.3)
     yield _ratio("sweep of nine cutoffs / analyze", [swept, plain], at_most=3)
+    lines = ("analyze -c 1", "analyze -c 1 --species type", "profile -c 1 --max-distance 5")
+    plain, by_species, profiled = fastest(*(partial(caspa, f"{line} {inputs}") for line in lines), rounds=4)
+    yield _ratio("analyze --species / analyze", [by_species, plain], at_most=1.2)
+    yield _ratio("profile / analyze", [profiled, plain], at_most=5)
 
     points, cell = workloads.gas(1_000_000)
     workloads.write_dump("gas.dump", points[None], np.ones(len(points), int), cell[0, 0], 1)

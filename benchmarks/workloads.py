@@ -81,3 +81,25 @@ def triblock_xtc(n_frames: int) -> str:
     (SCRATCH / "triblock.gro").write_text("\n".join(["triblock", str(len(rows)), *rows, f"{SIDE} {SIDE} {SIDE}\n"]))
     (SCRATCH / "a.ndx").write_text("[ A ]\n" + "".join(f"{i + 1}\n" for i in np.flatnonzero(types == "1")))
     return name
+
+
+def solvated_xtc(n: int, n_ends: int, n_frames: int) -> str:
+    """Trimers, which the format packs as it does water, and an index file of the first and last particles."""
+    centres, cell = gas(n // 3, 10)
+    points = (centres[:, None] + np.random.default_rng(1).normal(0, 0.05, (n // 3, 3, 3))).reshape(-1, 3)
+    with XTCFile(str(SCRATCH / (name := "solvated.xtc")), "w") as file:
+        for step in range(n_frames):
+            file.write(points, cell, step, step, 1000)
+    groups = {"first": range(n_ends), "last": range(n - n_ends, n)}
+    text = (f"[ {end} ]\n" + "".join(f"{i + 1}\n" for i in members) for end, members in groups.items())
+    (SCRATCH / "ends.ndx").write_text("".join(text))
+    return name
+
+
+def double_gyroid(tiles: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    """Two networks cut from a liquid of density 3, with 30,000 particles to a cubic cell of side 30."""
+    points = (np.indices([43] * 3).reshape(3, -1).T + np.random.default_rng(0).random((43**3, 3))) * 30 / 43
+    angles = points * 2 * np.pi / 30
+    points = points[np.abs((np.sin(angles) * np.cos(np.roll(angles, -1, axis=1))).sum(axis=1)) > 0.94]
+    corners = 30 * np.indices([tiles] * 3).reshape(3, -1).T
+    return (corners[:, None] + points).reshape(-1, 3), tiles * 30.0 * np.eye(3)

@@ -10,6 +10,7 @@ from caspa_cli.engine.clusters import Clusters, checked_positions, cluster
 from caspa_cli.engine.connectivity import Connectivity, connect
 from caspa_cli.engine.domains import Density, Domains
 from caspa_cli.engine.frame import Frame, Labels, Particles
+from caspa_cli.engine.threads import using_threads
 from caspa_cli.engine.voxels import mean_spacing
 from caspa_cli.errors import InputError, listing
 
@@ -28,6 +29,7 @@ def find_clusters(
     bonds: ArrayLike | None = None,
     molecules: ArrayLike | None = None,
     centers: bool = False,
+    threads: int = 1,
 ) -> Clusters:
     """Find the clusters of one configuration, finite or percolating.
 
@@ -48,16 +50,19 @@ def find_clusters(
         molecules: (N,) integers. Particles that share one stay together, made whole along `bonds` if given.
             A negative number is no molecule.
         centers: measure contacts between the centres of `molecules`, weighted by `weights`, not between particles.
+        threads: how many to use on a large configuration. The result is the same for any number.
 
     Raises:
         ValueError: if an argument is malformed, not finite, or past a limit.
     """
     box = _cell_of(cell, periodic, origin)
-    _check_min_size(min_size)
+    _check_count("min_size", min_size)
+    _check_count("threads", threads)
     if centers and molecules is None:
         raise InputError("centers=True needs molecules")
     if cutoff is not None and not pairs and bonds is None and molecules is None:
-        return cluster(positions, box, float(cutoff), min_size=min_size, weights=weights)
+        with using_threads(threads):
+            return cluster(positions, box, float(cutoff), min_size=min_size, weights=weights)
 
     rules = Connectivity(
         None if cutoff is None else float(cutoff),
@@ -76,7 +81,8 @@ def find_clusters(
         masses=None if weights is None else _one_each(weights, "weights", n),
     )
     frame = Frame(points, particles, box.vectors, box.origin, box.periodic)
-    return connect(frame, rules, min_size=min_size, weights=weights, stitch=True)
+    with using_threads(threads):
+        return connect(frame, rules, min_size=min_size, weights=weights, stitch=True)
 
 
 def find_domains(
@@ -104,8 +110,10 @@ def find_domains(
     box = _cell_of(cell, periodic, origin)
     points = checked_positions(positions, box)
     n_dimensions = Frame(points, Particles(len(points)), periodic=box.periodic).n_dimensions
-    if width is None and np.isnan(width := mean_spacing(points, box, n_dimensions)):
-        raise InputError("there are too few particles to choose a width from; give one")
+    if width is None:
+        width = mean_spacing(points, box, n_dimensions)
+        if np.isnan(width):
+            raise InputError("there are too few particles to choose a width from; give one")
     return Density(points, box, n_dimensions, float(width), None if level is None else float(level)).domains()
 
 
@@ -116,9 +124,9 @@ def _cell_of(cell: ArrayLike | None, periodic: str | bool | Sequence[bool], orig
     return make_cell(None if cell is None else cell_vectors(cell), flags, origin)
 
 
-def _check_min_size(min_size: object) -> None:
-    if not isinstance(min_size, int | np.integer) or min_size < 1:
-        raise InputError(f"min_size must be a whole number of at least 1, not {min_size!r}")
+def _check_count(name: str, count: object) -> None:
+    if not isinstance(count, int | np.integer) or count < 1:
+        raise InputError(f"{name} must be a whole number of at least 1, not {count!r}")
 
 
 def _named_pairs(pairs: Mapping[tuple[object, object], float] | None) -> dict[tuple[str, str], float]:

@@ -73,7 +73,7 @@ def _run(
 
     def prepare(earlier: dict[str, Any]) -> Study:
         studies.append(study(open_trajectory(files, reading), selection, settings, earlier))
-        if isinstance(running, Surfaced):
+        if isinstance(running, Surfaced) and (figures or mesh):
             check_frame(studies[0], running.surface_frame)
         return studies[0]
 

@@ -12,6 +12,7 @@ from caspa_cli.studies.domains import DomainStudy
 
 def check_frame(study: DomainStudy, index: int | None) -> None:
     trajectory = study.reader.trajectory
+    trajectory.seek("the surface needs a frame again")
     if index is not None and not -trajectory.n_frames <= index < trajectory.n_frames:
         raise InputError(
             f"{trajectory.name}: --surface-frame is {index}, and its last frame is {trajectory.n_frames - 1}"
@@ -33,6 +34,6 @@ def surface_panels(study: DomainStudy, index: int, mesh: Path | None, is_drawn: 
     from caspa_cli.figures.style import Panel
 
     found = density.domains()
-    about = {"title": f"frame {frame.index}: {found.phase}", "unit": reader.trajectory.length_unit}
+    about: dict[str, Any] = {"title": f"frame {frame.index}: {found.phase}", "unit": reader.trajectory.length_unit}
     draw = partial(draw_surface, surface=surface, found=found, cell=frame.cell, flat=frame.n_dimensions == 2, **about)
     return [Panel("Surface", 5.5, draw)]

@@ -7,7 +7,7 @@ slot is always below its child's, so that one forward pass flattens every tree.
 import cython
 import numpy as np
 from cython import address, cast, declare, double
-from cython.cimports.caspa_cli.engine._grid import Grid, start_of
+from cython.cimports.caspa_cli.engine._grid import UNHASHED, Grid, start_of
 from cython.cimports.caspa_cli.engine._lattice import Lattice, add_vector, is_everything, reduce_vector
 from cython.cimports.caspa_cli.engine._search import BATCH, PATIENCE, Asker, Neighbours
 from cython.cimports.caspa_cli.engine.filter import OVERRUN
@@ -17,13 +17,13 @@ from cython.cimports.libc.stdlib import free, realloc
 from cython.cimports.libc.string import memset
 
 from caspa_cli.engine.buffers import borrow, give_back
+from caspa_cli.engine.threads import side_by_side, slabs
 from caspa_cli.errors import InputError
 
 
 class Forest:
     def __init__(self, grid: Grid, neighbours: Neighbours | None) -> None:
         """Join everything that a fresh search of this grid finds, if there is one."""
-        slot: int32_t
         n: cython.Py_ssize_t = grid.n
         self.grid = grid
         self.n_trees = grid.n
@@ -31,20 +31,44 @@ class Forest:
         self.parent = cast(cython.pointer[int32_t], start_of(self.block))
         self.lattice_of = self.parent + n + OVERRUN  # for a root: 0, or 1 + its place in `lattices`
         self.offset = cast(cython.pointer[int32_t[3]], self.lattice_of + n)
-        for slot in range(grid.n):
-            self.parent[slot] = slot
-        memset(self.parent + n, 0, 4 * (4 * n + OVERRUN))
+        parts = slabs(n)
+        side_by_side(self.plant, parts)
+        memset(self.parent + n, 0, 4 * OVERRUN)
         if neighbours is not None:
             neighbours.search.tags = self.parent
-            tile: int32_t = 0
+            self.join_slabs(neighbours, parts if grid.mask == UNHASHED else [(0, n)])
             done: cython.bint = False
             while not done:
                 PyErr_CheckSignals()
                 neighbours.effort = 0
                 with cython.nogil:
-                    tile = self.join_inside(neighbours, tile)
-                    done = tile == grid.n and self.join_through_faces(neighbours)
+                    done = self.join_through_faces(neighbours)
             self.check()
+
+    def plant(self, begin: int32_t, end: int32_t) -> None:
+        slot: int32_t
+        with cython.nogil:
+            for slot in range(begin, end):
+                self.parent[slot] = slot
+            memset(self.lattice_of + begin, 0, 4 * cast(cython.size_t, end - begin))
+            memset(self.offset + begin, 0, 12 * cast(cython.size_t, end - begin))
+
+    def join_slabs(self, neighbours: Neighbours, parts: list[tuple[int, int]]) -> None:
+        """A thread asks only about slots whose neighbours are all in its own slab. The seams come after.
+
+        A tree's root is its lowest slot in whatever order it was joined, so nothing later depends on the slabs.
+        """
+        ends = [max(begin, self.grid.clear_of(end)) if end < self.grid.n else end for begin, end in parts]
+        for spans in (
+            [(part[0], end) for part, end in zip(parts, ends, strict=True)],
+            *([(end, part[1])] for part, end in zip(parts, ends, strict=True) if end < part[1]),
+        ):
+            work = [(neighbours.twin() if k else neighbours, *span) for k, span in enumerate(spans)]
+            while work:
+                PyErr_CheckSignals()
+                done = side_by_side(self.join_inside, work)
+                self.n_trees -= sum([n_joined for _, n_joined in done])
+                work = [(own[0], at, own[2]) for own, (at, _) in zip(work, done, strict=True) if at < own[2]]
 
     def __dealloc__(self) -> None:
         free(self.lattices)
@@ -61,26 +85,27 @@ class Forest:
         if self.overflowed:
             raise InputError("a cluster winds around the cell over a billion times, which is past the limit")
 
-    def join_inside(self, neighbours: Neighbours, tile: int32_t) -> int32_t:
+    def join_inside(self, neighbours: Neighbours, tile: int32_t, end: int32_t) -> tuple[int, int]:
         """Contacts inside the brick come first. No offset is needed yet, and this loop is most of the run.
 
         The filter drops neighbours that already hang from the asker's root, which in a dense phase is nearly all.
         It knows only the earlier batches, so a batch takes slots from all over a tile and not from one cell.
-        Gives the slot to go on from, after a look for signals.
+        Gives the slot to go on from after a look for signals, and the number of joins.
         """
-        n: int32_t = self.grid.n
         phase: int32_t
-        while tile < n and self.n_trees > 1 and neighbours.effort < PATIENCE:
-            for phase in range(BATCH):
-                slot: int32_t = tile + phase
-                while slot < min(n, tile + BATCH * BATCH):
-                    if neighbours.ask(slot, self.parent[self.parent[slot]]):  # any ancestor will do
-                        self.unite(neighbours)
-                    slot += BATCH
-            tile += BATCH * BATCH
-        if neighbours.n_queries:
-            self.unite(neighbours)
-        return min(tile, n) if self.n_trees > 1 else n
+        neighbours.effort = neighbours.n_joined = 0
+        with cython.nogil:
+            while tile < end and self.n_trees - neighbours.n_joined > 1 and neighbours.effort < PATIENCE:
+                for phase in range(BATCH):
+                    slot: int32_t = tile + phase
+                    while slot < min(end, tile + BATCH * BATCH):
+                        if neighbours.ask(slot, self.parent[self.parent[slot]]):  # any ancestor will do
+                            self.unite(neighbours)
+                        slot += BATCH
+                tile += BATCH * BATCH
+            if neighbours.n_queries:
+                self.unite(neighbours)
+        return tile if self.n_trees - neighbours.n_joined > 1 else end, neighbours.n_joined
 
     def unite(self, neighbours: Neighbours) -> cython.void:
         k: int32_t
@@ -94,7 +119,7 @@ class Forest:
             n_joined += one != other
             root: int32_t = min(one, other)
             parent[one] = parent[other] = parent[i] = parent[j] = root
-        self.n_trees -= n_joined
+        neighbours.n_joined += n_joined
 
     def join_through_faces(self, neighbours: Neighbours) -> cython.bint:
         """Says whether it is done, or has only paused."""

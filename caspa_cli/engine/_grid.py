@@ -14,6 +14,7 @@ from cython.cimports.libc.stdint import int32_t, int64_t, uint32_t, uint64_t
 from cython.cimports.libc.string import memset
 
 from caspa_cli.engine.buffers import borrow, give_back
+from caspa_cli.engine.threads import side_by_side, slabs
 from caspa_cli.errors import InputError
 
 MAX_EXTENT_IN_CUTOFFS = 1e12
@@ -59,8 +60,7 @@ class Grid:
             memset(self.rounded[k] + n, 0, 4 * OVERRUN)
         self.buckets = cast(cython.pointer[uint32_t], block + 3 * (n + OVERRUN))
         self.starts = block + 4 * (n + OVERRUN)
-        with cython.nogil:
-            self.sort()
+        self.sort()
         self.given = cython.NULL
 
     def choose_cells(self) -> None:
@@ -161,45 +161,68 @@ class Grid:
             self.corner[k] = low[k]
             self.extent[k] = high[k] - low[k]
 
-    def sort(self) -> cython.void:
+    def sort(self) -> None:
         """Counting sort. Each pass jumps about in one array only, so that many cache misses are under way at once."""
-        k: cython.int
         particle: int32_t
-        slot: int32_t
         bucket: uint64_t
-        n: int32_t = self.n
-        point = declare(double[3])
-        local = declare(double[3])
         starts: cython.pointer[int32_t] = self.starts
         keys: cython.pointer[uint32_t] = self.buckets
-        order: cython.pointer[int32_t] = self.order
-        for particle in range(n):
-            self.wrap(particle, point, local)
-            keys[particle] = self.bucket_of(local)
-        memset(starts, 0, 4 * (self.n_buckets + 2))
-        for particle in range(n):
-            starts[keys[particle] + 2] += 1
-        total: int32_t = 0
-        for bucket in range(self.n_buckets + 2):
-            total += starts[bucket]
-            starts[bucket] = total
-        for particle in range(n):
-            bucket = keys[particle]
-            keys[particle] = starts[bucket + 1]
-            starts[bucket + 1] += 1
-        for particle in range(n):
-            order[keys[particle]] = particle
+        parts = slabs(self.n)
+        side_by_side(self.find_buckets, parts)
+        with cython.nogil:
+            memset(starts, 0, 4 * (self.n_buckets + 2))
+            for particle in range(self.n):
+                prefetch(starts + keys[min(particle + LOOKAHEAD, self.n - 1)] + 2)
+                starts[keys[particle] + 2] += 1
+            total: int32_t = 0
+            for bucket in range(self.n_buckets + 2):
+                total += starts[bucket]
+                starts[bucket] = total
+            for particle in range(self.n):
+                prefetch(starts + keys[min(particle + LOOKAHEAD, self.n - 1)] + 1)
+                bucket = keys[particle]
+                keys[particle] = starts[bucket + 1]
+                starts[bucket + 1] += 1
+        side_by_side(self.take_slots, parts)
+        side_by_side(self.fill_slots, parts)
 
+    def find_buckets(self, begin: int32_t, end: int32_t) -> None:
+        particle: int32_t
+        point = declare(double[3])
+        local = declare(double[3])
+        with cython.nogil:
+            for particle in range(begin, end):
+                self.wrap(particle, point, local)
+                self.buckets[particle] = self.bucket_of(local)
+
+    def take_slots(self, begin: int32_t, end: int32_t) -> None:
+        particle: int32_t
+        with cython.nogil:
+            for particle in range(begin, end):
+                prefetch(self.order + self.buckets[min(particle + LOOKAHEAD, end - 1)])
+                self.order[self.buckets[particle]] = particle
+
+    def fill_slots(self, begin: int32_t, end: int32_t) -> None:
+        k: cython.int
+        slot: int32_t
+        point = declare(double[3])
+        local = declare(double[3])
         width: cython.Py_ssize_t = 12 if self.single else 24
-        for slot in range(n):
-            coming: cython.p_const_char = self.given + width * order[min(slot + LOOKAHEAD, n - 1)]
-            prefetch(coming)
-            prefetch(coming + width - 1)
-            self.wrap(order[slot], point, local)
-            keys[slot] = self.bucket_of(local)
-            for k in range(3):
-                self.wrapped[slot][k] = point[k]
-                self.rounded[k][slot] = cast(cython.float, local[k])
+        with cython.nogil:
+            for slot in range(begin, end):
+                coming: cython.p_const_char = self.given + width * self.order[min(slot + LOOKAHEAD, end - 1)]
+                prefetch(coming)
+                prefetch(coming + width - 1)
+                self.wrap(self.order[slot], point, local)
+                self.buckets[slot] = self.bucket_of(local)
+                for k in range(3):
+                    self.wrapped[slot][k] = point[k]
+                    self.rounded[k][slot] = cast(cython.float, local[k])
+
+    def clear_of(self, slot: int32_t) -> int32_t:
+        """The end of the slots whose search looks at no slot from this one on. Not for a hashed grid."""
+        lowest: int64_t = self.buckets[slot - OVERRUN]
+        return self.starts[max(lowest - cast(int64_t, self.stride_z + self.stride_y + 3), 0)]
 
     def locate(self, slot: int32_t, local: cython.p_double) -> cython.void:
         """A slot's coordinates in the brick, in full precision."""

@@ -13,6 +13,7 @@ from cython.cimports.libc.stdint import int32_t, int64_t
 from cython.cimports.libc.string import memset
 
 from caspa_cli.engine.buffers import borrow, give_back
+from caspa_cli.engine.threads import side_by_side, slabs
 
 LOOKAHEAD = declare(cython.int, 24)  # points by which a prefetch leads its use
 
@@ -24,37 +25,45 @@ def gather(
 
     The moments are the weight, the three first moments, then xx, yy, zz, xy, yz, zx.
     """
-    grid: Grid = forest.grid
-    n: int32_t = grid.n
-    n_rows: int32_t = cython.cast(int32_t, roots.shape[0])
-    labels = np.empty(n, np.int32)
-    moments = np.zeros((n_rows + 1, 10))  # the spare first row takes the particles that have none
-    stitched = np.empty((n if stitch else 0, 3))
-    label_view: int32_t[::1] = labels
-    moment_view: double[:, ::1] = moments
-    stitched_view: double[:, ::1] = stitched
-    scratch = borrow("scratch", 4 * cython.cast(cython.Py_ssize_t, n))
+    row: int32_t
+    n: cython.Py_ssize_t = forest.grid.n
+    labels, stitched = np.empty(n, np.int32), np.empty((n if stitch else 0, 3))
+    moments = np.zeros((roots.shape[0], 10))
+    scratch = borrow("scratch", 4 * n)
     row_of: cython.pointer[int32_t] = cython.cast(cython.pointer[int32_t], start_of(scratch))
+    memset(row_of, -1, 4 * n)
+    for row in range(roots.shape[0]):
+        row_of[roots[row]] = row
+    side_by_side(gather_slab, [(forest, scratch, weights, labels, moments, stitched, *part) for part in slabs(n)])
+    give_back("scratch", scratch)
+    return labels, moments, stitched if stitch else None
+
+
+def gather_slab(
+    forest: Forest,
+    rows_of_roots: np.ndarray,
+    weights: cython.const[double][::1] | None,
+    labels: int32_t[::1],
+    moments: double[:, ::1],
+    stitched: double[:, ::1],
+    begin: int32_t,
+    end: int32_t,
+) -> None:
+    """Place the slab's particles, and sum the trees that are rooted in it, whole, so that no sum changes its order."""
+    grid: Grid = forest.grid
+    row_of: cython.pointer[int32_t] = cython.cast(cython.pointer[int32_t], start_of(rows_of_roots))
     weighted: cython.bint = weights is not None
     point = declare(double[3])
     arm = declare(double[3])
+    spare = declare(double[10], [0] * 10)
     slot: int32_t
-    row: int32_t
     k: cython.int
     with cython.nogil:
-        memset(row_of, 0, 4 * cython.cast(cython.size_t, n))
-        for row in range(n_rows):
-            row_of[roots[row]] = row + 1
-        for slot in range(n):
-            particle: int32_t = grid.order[min(slot + LOOKAHEAD, n - 1)]
-            prefetch(address(label_view[particle]))
-            if stitch:
-                prefetch(address(stitched_view[particle, 0]))
-                prefetch(address(stitched_view[particle, 2]))
-            prefetch(address(moment_view[row_of[forest.parent[min(slot + LOOKAHEAD, n - 1)]], 0]))
-            particle = grid.order[slot]
+        for slot in range(begin, grid.n):
             root: int32_t = forest.parent[slot]
-            label_view[particle] = row_of[root] - 1
+            is_summed: cython.bint = begin <= root < end
+            if slot >= end and not is_summed:
+                continue
             for k in range(3):
                 point[k] = grid.wrapped[slot][k] + (
                     forest.offset[slot][0] * grid.lattice[0][k]
@@ -62,18 +71,24 @@ def gather(
                     + forest.offset[slot][2] * grid.lattice[2][k]
                 )
                 arm[k] = point[k] - grid.wrapped[root][k]
-            if stitch:
-                for k in range(3):
-                    stitched_view[particle, k] = point[k]
+            particle: int32_t = grid.order[slot]
+            if slot < end:
+                coming: int32_t = min(slot + LOOKAHEAD, end - 1)
+                prefetch(address(labels[grid.order[coming]]))
+                prefetch(address(moments[max(row_of[forest.parent[coming]], 0), 0]))
+                labels[particle] = row_of[root]
+                if stitched.shape[0]:
+                    prefetch(address(stitched[grid.order[coming], 0]))
+                    prefetch(address(stitched[grid.order[coming], 2]))
+                    for k in range(3):
+                        stitched[particle, k] = point[k]
             weight: double = weights[particle] if weighted else 1
-            sums: cython.p_double = address(moment_view[row_of[root], 0])
+            sums: cython.p_double = address(moments[row_of[root], 0]) if is_summed & (row_of[root] >= 0) else spare
             sums[0] += weight
             for k in range(3):
                 sums[1 + k] += weight * arm[k]
                 sums[4 + k] += weight * arm[k] * arm[k]
                 sums[7 + k] += weight * arm[k] * arm[(k + 1) % 3]
-    give_back("scratch", scratch)
-    return labels, moments[1:], stitched if stitch else None
 
 
 def place_centers(
@@ -151,25 +166,35 @@ def windings(forest: Forest, roots: cython.const[int32_t][::1]) -> tuple[np.ndar
 
 
 def shapes(
+    moments: np.ndarray, dimensions: np.ndarray, winding: np.ndarray, vectors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Principal lengths, their axes, and the period of each row."""
+    lambdas = np.empty((len(moments), 3))
+    all_axes = np.empty((len(moments), 3, 3))
+    periods = np.empty(len(moments))
+    arrays = moments, dimensions, winding, vectors, lambdas, all_axes, periods
+    side_by_side(shapes_of_rows, [(*arrays, *part) for part in slabs(len(moments))])
+    return lambdas, all_axes, periods
+
+
+def shapes_of_rows(
     moments: cython.const[double][:, ::1],
     dimensions: cython.const[int32_t][::1],
     winding: cython.const[int32_t][:, :, ::1],
     vectors: cython.const[double][:, ::1],
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Principal lengths, their axes, and the period of each row."""
-    lambdas = np.empty((moments.shape[0], 3))
-    all_axes = np.empty((moments.shape[0], 3, 3))
-    periods = np.empty(moments.shape[0])
-    lambda_view: double[:, ::1] = lambdas
-    axes_view: double[:, :, ::1] = all_axes
-    period_view: double[::1] = periods
+    lambda_view: double[:, ::1],
+    axes_view: double[:, :, ::1],
+    period_view: double[::1],
+    begin: cython.Py_ssize_t,
+    end: cython.Py_ssize_t,
+) -> None:
     tensor = declare(double[3][3])
     axes = declare(double[3][3])
     row: cython.Py_ssize_t
     k: cython.int
     m: cython.int
     with cython.nogil:
-        for row in range(moments.shape[0]):
+        for row in range(begin, end):
             sums: cython.p_const_double = address(moments[row, 0])
             share: double = 1 / sums[0]
             for k in range(3):
@@ -192,7 +217,6 @@ def shapes(
                     largest = axes[k][m] if fabs(axes[k][m]) > fabs(largest) + 1e-12 else largest
                 for m in range(3):
                     axes_view[row, k, m] = (axes[k][m] if largest > 0 else -axes[k][m]) + 0.0  # no negative zero
-    return lambdas, all_axes, periods
 
 
 @cython.cfunc

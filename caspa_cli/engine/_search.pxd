@@ -39,6 +39,7 @@ cdef class Neighbours:
     cdef int32_t n_runs, n_slots
     cdef Image image
     cdef int64_t effort
+    cdef int32_t n_joined
 
     cdef inline void add_runs(self, const int32_t *begins, const int32_t *ends, int count) noexcept nogil
     cdef inline void add_buckets(self, uint64_t first, uint64_t n_buckets, int32_t begin) noexcept nogil

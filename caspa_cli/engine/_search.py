@@ -67,6 +67,14 @@ class Neighbours:
         if not (self.search.spans and self.search.masks and self.search.hit_slots and self.search.hit_queries):
             raise MemoryError
 
+    def twin(self) -> object:
+        """The same search, for another thread."""
+        other: Neighbours = Neighbours(self.grid, self.radius)
+        other.search.tags = self.search.tags
+        if self.by_kind:
+            other.by_kind, other.kinds, other.limits = True, self.kinds, self.limits
+        return other
+
     def __dealloc__(self) -> None:
         free(self.search.spans)
         free(self.search.masks)

@@ -186,6 +186,16 @@ class Thickness:
                         best = max(best, (radius + opposed / radius) / 2)
         return best
 
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def is_summit(self, i: Py_ssize_t, j: Py_ssize_t, k: Py_ssize_t) -> cython.bint:
+        way: cython.int
+        for way in range(-1, 2, 2):
+            x, y, z = self.beside(0, i + way), self.beside(1, j + way), self.beside(2, k + way)
+            if max(self.field[i, j, z], self.field[i, y, k], self.field[x, j, k]) > self.field[i, j, k]:
+                return False
+        return True
+
     def paint(self, n_pieces: int) -> np.ndarray:
         i: Py_ssize_t
         j: Py_ssize_t
@@ -196,7 +206,7 @@ class Thickness:
             for j in range(self.shape[1]):
                 PyErr_CheckSignals()
                 for k in range(self.shape[2]):
-                    if (i + j + k) & 1 and self.field[i, j, k] > SAMPLES_A_RADIUS:
+                    if (i + j + k) & 1 and self.field[i, j, k] > SAMPLES_A_RADIUS and not self.is_summit(i, j, k):
                         continue  # a large ball is much like the next
                     radius: cython.float = self.ridge_radius(i, j, k)
                     if radius:

@@ -12,6 +12,7 @@ from caspa_cli.engine._forest import Forest
 from caspa_cli.engine._grid import Grid, all_below
 from caspa_cli.engine._search import Neighbours
 from caspa_cli.engine.cell import Cell
+from caspa_cli.engine.threads import side_by_side, slabs
 from caspa_cli.errors import InputError
 
 MAX_PARTICLES = 1_000_000_000
@@ -183,7 +184,7 @@ def measure(
     if stitched is None:
         stitched = np.empty((0, 3))
     else:
-        _gyration.move_clusters(stitched, labels, moves)
+        side_by_side(_gyration.move_clusters, [(stitched[a:b], labels[a:b], moves) for a, b in slabs(len(labels))])
     lambdas, axes, period = _gyration.shapes(moments, dimension, winding, cell.vectors)
     return Clusters(size, dimension, lambdas, axes, center, winding, period, copies, labels, stitched), census
 

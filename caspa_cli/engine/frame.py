@@ -118,6 +118,11 @@ class Particles:
         )
 
 
+def is_flat(positions: np.ndarray) -> bool:
+    z = positions[:, 2]
+    return not len(z) or bool(z[0] == z[-1] and (z == z[0]).all())  # the first test spares the pass over all
+
+
 def _equal(a: np.ndarray | None, b: np.ndarray | None) -> bool:
     return a is b or (a is not None and b is not None and np.array_equal(a, b))
 
@@ -139,7 +144,7 @@ class Frame:
     A fact that the file does not state is None, or is filled in and listed in `guesses`.
     """
 
-    positions: np.ndarray  # (N, 3)
+    positions: np.ndarray  # (N, 3); for a study of the selected alone, it may end after the last of them
     particles: Particles
     vectors: np.ndarray | None = None  # the cell's rows
     origin: np.ndarray | None = None
@@ -169,8 +174,7 @@ class Frame:
     @property
     def n_dimensions(self) -> int:
         """Two if c is not periodic and every particle has the same z."""
-        z = self.positions[:, 2]
-        return 3 if (self.periodic or CLOSED)[2] or (len(z) and (z[0] != z[-1] or np.ptp(z))) else 2
+        return 3 if (self.periodic or CLOSED)[2] or not is_flat(self.positions) else 2
 
     @property
     def volume(self) -> float:

@@ -35,7 +35,7 @@ class Voxels:
 
     @property
     def closed(self) -> list[bool]:
-        return self.turns.any(axis=1).tolist()
+        return [any(turn) for turn in self.turns.tolist()]
 
     @property
     def voxel_volume(self) -> float:

@@ -16,7 +16,7 @@ from caspa_cli.formats import writer
 from caspa_cli.formats.mdanalysis import parse_topology
 from caspa_cli.formats.record import Format
 from caspa_cli.formats.source import PLAIN, Request
-from caspa_cli.formats.text.files import TextSource
+from caspa_cli.formats.text.frames import Finding, Found, TextSource
 from caspa_cli.formats.text.titled import fixed_columns, in_ascii, time_and_step_in
 
 _AMINO_ACIDS = "ALA ARG ASN ASP CYS GLN GLU GLY HIS ILE LEU LYS MET PHE PRO SER THR TRP TYR VAL"
@@ -29,7 +29,9 @@ class Pdb(TextSource):
     time_unit = "ps"
     describes_particles = False
 
-    def find_frames(self) -> bool:
+    streams = False  # its bonds come last
+
+    def find_frames(self) -> Finding:
         self._connections: dict[bytes, None] = {}  # CONECT records, each once
         self._cells: list[tuple[int, bytes]] = []  # CRYST1 records, and how many frames had ended before each
         at, rest, n_atoms, n_first, cut, title = self.offsets[0], b"", 0, 0, False, b""
@@ -40,7 +42,7 @@ class Pdb(TextSource):
                 if line.startswith((b"ATOM", b"HETATM")):
                     n_atoms, ends_with_cell = n_atoms + 1, False
                 elif line.startswith((b"MODEL", b"END")) and n_atoms:
-                    self.add_frame(at + (len(line) + 1) * line.startswith(b"END"), *time_and_step_in(title))
+                    yield Found(at + (len(line) + 1) * line.startswith(b"END"), *time_and_step_in(title))
                     n_first, n_atoms, title = n_first or n_atoms, 0, b""
                 elif line.startswith(b"CRYST1"):
                     self._cells.append((len(self.offsets) - 1, line))
@@ -60,7 +62,7 @@ class Pdb(TextSource):
         if ends_with_cell and self._cells[0][0] > 0:  # each follows its model
             self._cells = [(n_ended - 1, line) for n_ended, line in self._cells]
         if n_atoms and not cut and n_atoms >= n_first:
-            self.add_frame(at + len(rest), *time_and_step_in(title))
+            yield Found(at + len(rest), *time_and_step_in(title))
             return True
         return not n_atoms
 

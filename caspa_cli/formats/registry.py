@@ -5,7 +5,6 @@ import os
 import re
 import stat
 from collections.abc import Callable
-from contextlib import closing
 from difflib import get_close_matches
 
 from caspa_cli.engine.frame import Particles
@@ -15,7 +14,8 @@ from caspa_cli.formats.gromacs import gro, tpr, xdr
 from caspa_cli.formats.lammps import binary, bonds, data, dump
 from caspa_cli.formats.record import Format
 from caspa_cli.formats.source import Source
-from caspa_cli.formats.text.files import TextFile, TextSource
+from caspa_cli.formats.text.files import beginning, cannot_seek, is_pipe
+from caspa_cli.formats.text.frames import TextSource
 
 # Signatures are tried in this order.
 FORMATS = (
@@ -49,10 +49,9 @@ WRITERS = {ending: each.writer for each in FORMATS if each.writer for ending in 
 
 def recognise(path: str, named: str | None = None) -> Format:
     """A file's format, which is ours or one of MDAnalysis's. `named` is the user's word for it."""
-    if not stat.S_ISREG(os.stat(path).st_mode):
+    if not (piped := is_pipe(path)) and not stat.S_ISREG(os.stat(path).st_mode):
         raise InputError("it is not a regular file; give the file of a trajectory")
-    with closing(TextFile(path)) as file:
-        head, compressed = file.read(0, 8192).removeprefix(codecs.BOM_UTF8), file.compression is not None
+    head, compressed = beginning(path)
     if not head.strip():
         raise InputError("the file is empty; wait for the simulation to write a frame")
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or re.match(
@@ -71,9 +70,15 @@ def recognise(path: str, named: str | None = None) -> Format:
     word = (named or next(by_content, ending)).upper()
     for each in FORMATS:
         if word == each.name or word in each.aliases:
+            if piped and not getattr(each.source, "streams", False):
+                raise cannot_seek(f"{each.name} cannot be read so, as a text dump, XYZ and GRO can")
             if compressed and not issubclass(each.source, TextSource):
                 raise InputError(f"a compressed {each.name} file cannot be read; unpack it first")
             return each
+    if piped:
+        raise InputError(
+            "the pipe does not begin as a text dump, XYZ or GRO; name one with --format, or save it to a file"
+        )
     theirs = set.union(*mdanalysis.known_formats())
     if word in theirs:
         return mdanalysis.record_of(word)

@@ -17,10 +17,12 @@ NOT_EXTRA = frozenset(("x", "y", "z", "type", "typelabel", "element", "number"))
 
 @dataclass(frozen=True)
 class Request:
-    """What is wanted of a frame beyond the usual, since reading it costs time."""
+    """What is wanted of a frame, since reading it costs time."""
 
     columns: frozenset[str] = frozenset()
     unwrapped: bool = False
+    n_leading: int | None = None  # the positions after so many are of no use, and may be missing
+    types: frozenset[str] = frozenset()  # if any, particles of other types may be left out
 
 
 PLAIN = Request()
@@ -51,6 +53,8 @@ class Source:
     from_gromacs = False  # its user thinks in nm, whatever its unit now
     keeps_order = True  # its particles are in the same order in every frame, even without ids
     sequential = False  # reading an earlier frame means starting over
+    is_pipe = False  # it means that it is gone
+    is_indexed = True  # else `n_frames` and the clocks are only of the frames found so far
     steps: np.ndarray | None = None  # of all frames, where the index finds them
     times: np.ndarray | None = None
     columns: tuple[str, ...] = ()
@@ -71,6 +75,9 @@ class Source:
     def topology(self) -> Particles | None:
         """The particles, for when this file comes first."""
         return self.read(0).particles if self.describes_particles and self.n_frames else None
+
+    def index_all(self) -> None:
+        """Find the frames that the constructor has not."""
 
     def usually_written(self) -> np.ndarray | None:
         """The particles that, as a topology, it says a trajectory will hold."""

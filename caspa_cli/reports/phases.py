@@ -20,9 +20,10 @@ def phase_shares(window: Window) -> dict[str, Any]:
 def phase_spells(window: Window) -> list[dict[str, Any]]:
     """Each stretch of frames with one phase, in order of time."""
     frames = window.frames[:: np.sign(window.step)]
+    times = frames["time"]
     starts = np.flatnonzero(np.append(True, frames["phase"][1:] != frames["phase"][:-1]))
     return [
-        {"phase": frames["phase"][start], "time": frames["time"][[start, end - 1]].tolist(), "n_frames": end - start}
+        {"phase": frames["phase"][start], "time": [times[start], times[end - 1]], "n_frames": end - start}
         for start, end in zip(starts, [*starts[1:], len(frames)], strict=True)
     ]
 

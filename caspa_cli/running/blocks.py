@@ -5,8 +5,9 @@ from collections.abc import Generator, Iterator
 from typing import Any
 
 from caspa_cli.errors import doubt
-from caspa_cli.running.resources import default_jobs
-from caspa_cli.running.workers import Outcome, Result, Task, Workers
+from caspa_cli.running.feed import Feed
+from caspa_cli.running.resources import copies_that_fit, default_jobs, usable_cpus
+from caspa_cli.running.workers import Outcome, Result, Task, Workers, perform
 
 BLOCK_SECONDS = 0.1  # long against the cost of a message, short against a checkpoint, and small in memory
 MAX_BLOCK = 1000
@@ -27,41 +28,58 @@ class _Sizer:
         self.size = max(1, min(int(wanted / self.frame_seconds), 4 * self.size, MAX_BLOCK))
 
 
-def run_blocks(task: Task[Result], frames: range, jobs: int | Workers | None) -> Generator[Result, None, None]:
-    """The task's result for each block of the frames, in order. With `jobs` None, workers start if they will pay."""
-    sizer = _Sizer(task)
-    while frames and (jobs is None or jobs == 1):
-        block, frames = frames[: sizer.size], frames[sizer.size :]
-        start = time.perf_counter()
-        result = task(block)
-        warm = sizer.frame_seconds > 0  # the first block pays for imports and caches
-        sizer.learn(len(block), time.perf_counter() - start)
-        yield result
-        if jobs is None and warm and (worth := int(len(frames) * sizer.frame_seconds / 0.4)) > 1:
-            jobs = min(default_jobs(), worth)
-    if not frames or jobs is None:
+def run_blocks(
+    task: Task[Result], frames: range, jobs: int | Workers | None, feed: Feed | None = None
+) -> Generator[Result, None, None]:
+    """The task's result for each block of the frames, in order. With `jobs` None, workers start if they will pay.
+
+    Jobs that cannot be processes, for want of frames or of memory, become threads within a frame.
+    """
+    sizer, feed, began = _Sizer(task), feed or Feed(), time.perf_counter()
+    if jobs is not None and not isinstance(jobs, int):
+        yield from _share_out(task, frames, jobs, sizer, feed, 1)
         return
-    if isinstance(jobs, int):
+    n_cpus = jobs or usable_cpus()
+    n_processes, busy = min(jobs or 1, len(frames), copies_that_fit()), 0.0
+    while frames and n_processes <= 1 and (job := feed.cut(frames, sizer.size)).block:
+        frames, start = frames[len(job.block) :], time.perf_counter()
+        result = perform(task, job._replace(threads=n_cpus))
+        warm = sizer.frame_seconds > 0  # the first block pays for imports and caches
+        sizer.learn(len(job.block), seconds := time.perf_counter() - start)
+        yield result
+        busy += seconds
+        if jobs is None and warm and feed.is_endless:  # workers pay if it goes on, and is not waited for
+            n_processes = default_jobs() if busy > max(0.4, 0.3 * (time.perf_counter() - began)) else 1
+        elif jobs is None and warm:
+            n_processes = min(default_jobs(), len(frames), int(len(frames) * sizer.frame_seconds / 0.4))
+    if frames and n_processes > 1:
         from caspa_cli.running.pool import ProcessPool
 
-        with ProcessPool(min(jobs, len(frames))) as pool:
-            yield from _share_out(task, frames, pool, sizer)
-    else:
-        yield from _share_out(task, frames, jobs, sizer)
+        with ProcessPool(n_processes) as pool:
+            yield from _share_out(task, frames, pool, sizer, feed, max(1, n_cpus // n_processes))
 
 
-def _share_out(task: Task[Result], frames: range, workers: Workers, sizer: _Sizer) -> Iterator[Result]:
+def _share_out(
+    task: Task[Result], frames: range, workers: Workers, sizer: _Sizer, feed: Feed, threads: int
+) -> Iterator[Result]:
     workers.start(task)
-    free = list(range(workers.size)) * 2  # each has one block in hand and one waiting
+    # Each has one block in hand and one waiting. A parcel is too large to wait in a pipe, so it waits here.
+    free = list(range(workers.size)) * (1 if feed.has_parcels else 2)
     unsent, unwritten = frames, frames
     finished: dict[int, Outcome] = {}
-    n_out = 0
-    while unwritten:
-        while free and unsent and n_out < _BLOCKS_PER_WORKER * workers.size:
-            size = max(1, min(sizer.size, len(unsent) // (3 * workers.size)))  # so that all finish together
-            workers.send(free.pop(0), unsent[:size])
-            unsent = unsent[size:]
-            n_out += 1
+    n_out, waiting = 0, None
+    while unsent or waiting or n_out:
+        while n_out < _BLOCKS_PER_WORKER * workers.size:
+            if unsent and not waiting and not (n_out and feed.would_wait()):
+                size = max(1, min(sizer.size, len(unsent) // (3 * workers.size)))  # so that all finish together
+                job = feed.cut(unsent, size)._replace(threads=threads)
+                unsent, waiting = (unsent[len(job.block) :], job) if job.block else (job.block, None)
+            if not (free and waiting):
+                break
+            workers.send(free.pop(0), waiting)
+            n_out, waiting = n_out + 1, None
+        if not n_out:
+            continue
         if unwritten[0] not in finished:
             worker, outcome = workers.receive()
             free.append(worker)

@@ -7,13 +7,13 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from caspa_cli.errors import InputError
 from caspa_cli.running.resources import launched_ranks
 from caspa_cli.running.signals import leave_signals_to_the_writer
-from caspa_cli.running.workers import Outcome, Task, work
+from caspa_cli.running.workers import Job, Outcome, Task, work
 
 
 def _receive(world: Any, deadline: float = math.inf) -> Any:
@@ -42,8 +42,8 @@ class Ranks:
         for worker in range(self.size):
             self._world.send(pickled_task, worker + 1)
 
-    def send(self, worker: int, block: range) -> None:
-        self._post(worker, block)
+    def send(self, worker: int, job: Job) -> None:
+        self._post(worker, job)
 
     def receive(self) -> tuple[int, Outcome]:
         return _receive(self._world)
@@ -64,14 +64,11 @@ def _serve(world: Any) -> None:
     load = cache(pickle.loads)
     pickled_task = b""
 
-    def task(block: range) -> Any:
-        return load(pickled_task)(block)
-
     while (message := _receive(world)) is not None:
         if isinstance(message, bytes):
             pickled_task = message
         else:
-            world.send((world.rank - 1, work(task, message, f"rank {world.rank}")), 0)
+            world.send((world.rank - 1, work(partial(load, pickled_task), message, f"rank {world.rank}")), 0)
     world.send(None, 0)
 
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from caspa_cli.errors import RunError
 from caspa_cli.running.signals import leave_signals_to_the_writer
-from caspa_cli.running.workers import Outcome, Task, work
+from caspa_cli.running.workers import Job, Outcome, Task, work
 
 
 def _serve(pickled_task: bytes, pipe: Any, inherited: list[Any]) -> None:
@@ -18,7 +18,7 @@ def _serve(pickled_task: bytes, pipe: Any, inherited: list[Any]) -> None:
     task = pickle.loads(pickled_task)
     try:
         while True:
-            pipe.send(work(task, pipe.recv(), "a worker"))
+            pipe.send(work(lambda: task, pipe.recv(), "a worker"))
     except (EOFError, OSError):
         return
 
@@ -51,9 +51,9 @@ class ProcessPool:
             self._processes.append(process)
             theirs.close()
 
-    def send(self, worker: int, block: range) -> None:
+    def send(self, worker: int, job: Job) -> None:
         try:
-            self._pipes[worker].send(block)
+            self._pipes[worker].send(job)
         except OSError:
             raise self._death(worker) from None
 

@@ -10,7 +10,7 @@ FIRST_LINE_SECONDS, LINE_SECONDS = 5.0, 60.0
 
 
 @contextmanager
-def progress(total: int, done: int = 0, quiet: bool = False) -> Iterator[Callable[[int], object]]:
+def progress(total: int | None, done: int = 0, quiet: bool = False) -> Iterator[Callable[[int], object]]:
     """Gives a function to call with each number of frames finished."""
     if quiet:
         yield lambda _: None
@@ -25,7 +25,7 @@ def progress(total: int, done: int = 0, quiet: bool = False) -> Iterator[Callabl
 
 
 class _LogLines:
-    def __init__(self, total: int, done: int) -> None:
+    def __init__(self, total: int | None, done: int) -> None:
         self._total, self._done, self._done_before = total, done, done
         self._start = time.monotonic()
         self._due = FIRST_LINE_SECONDS
@@ -36,5 +36,8 @@ class _LogLines:
         if elapsed > self._due:
             self._due = elapsed + min(elapsed, LINE_SECONDS)
             rate = (self._done - self._done_before) / elapsed
-            left = timedelta(seconds=round((self._total - self._done) / rate))
-            print(f"caspa: {self._done}/{self._total} frames, {rate:.4g} frames/s, {left} left", file=sys.stderr)
+            line = f"{self._done} frames, {rate:.4g} frames/s"
+            if self._total is not None:
+                left = timedelta(seconds=round((self._total - self._done) / rate))
+                line = f"{self._done}/{self._total} frames, {rate:.4g} frames/s, {left} left"
+            print(f"caspa: {line}", file=sys.stderr)

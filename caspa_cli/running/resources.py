@@ -20,13 +20,17 @@ def launched_ranks() -> int:
 
 
 def default_jobs() -> int:
+    return max(1, min(usable_cpus(), copies_that_fit()))
+
+
+def usable_cpus() -> int:
     if "--jobserver" in os.environ.get("MAKEFLAGS", ""):  # make -j is already filling the CPUs
         return 1
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     granted = _first_number(_GRANTED_CPUS) or _MOST_ON_A_SHARED_MACHINE
     if launched_ranks() > 1 and "SLURM_CPUS_PER_TASK" not in os.environ:
         granted = 1
-    return max(1, min(usable, granted, _copies_that_fit()))
+    return max(1, min(usable, granted))
 
 
 def available_memory() -> int:
@@ -37,7 +41,7 @@ def available_memory() -> int:
     return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 8 << 30
 
 
-def _copies_that_fit() -> int:
+def copies_that_fit() -> int:
     """How many processes as large as this one has been fit into most of the job's memory."""
     if sys.platform != "linux":
         return sys.maxsize

@@ -14,6 +14,7 @@ from caspa_cli.results.tables import FORMAT_VERSION
 from caspa_cli.results.writers import FileWriter, StreamWriter, Writer
 from caspa_cli.running import provenance as records
 from caspa_cli.running.blocks import run_blocks
+from caspa_cli.running.feed import Feed
 from caspa_cli.running.parts import Joiner
 from caspa_cli.running.progress import progress
 from caspa_cli.running.resources import launched_ranks
@@ -83,7 +84,10 @@ def _run(
     guesses: dict[str, str],
 ) -> Joiner | None:
     """Gives None if the result was up to date."""
-    frames = study.reader.frames
+    trajectory = study.reader.trajectory
+    if running.shard or running.resume:
+        trajectory.seek(f"{'--shard' if running.shard else '--resume'} needs to know all its frames")
+    frames = study.reader.asked
     if running.shard:
         index, count = running.shard
         frames = frames[index * len(frames) // count : (index + 1) * len(frames) // count]
@@ -106,8 +110,11 @@ def _run(
         return {**provenance, "frames": records.frames_record(frames[: joiner.n_frames]), "guesses": dict(guesses)}
 
     saved_at = time.monotonic()
-    parts = run_blocks(study, frames[joiner.n_frames :], workers)
-    with closing(parts), progress(len(frames), joiner.n_frames, running.quiet) as advance:
+    parts = run_blocks(study, frames[joiner.n_frames :], workers, Feed(study))
+    with (
+        closing(parts),
+        progress(None if trajectory.stream else len(frames), joiner.n_frames, running.quiet) as advance,
+    ):
         for part in parts:
             joiner.add(part)
             writer.mark(lambda: {"provenance": so_far(), "joiner": joiner.state()})

@@ -2,8 +2,9 @@
 
 import time
 from collections.abc import Callable
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
+from caspa_cli.engine.threads import using_threads
 from caspa_cli.errors import InputError, RunError, noting_doubts
 
 Result = TypeVar("Result")
@@ -11,23 +12,36 @@ Task = Callable[[range], Result]
 Outcome = tuple[range, float, Any, dict[str, str]]  # a block, its seconds, its result or exception, and its doubts
 
 
+class Job(NamedTuple):
+    block: range
+    parcel: Any = None  # the bytes of its frames, for a study's trajectory
+    threads: int = 1
+
+
 class Workers(Protocol):
     size: int
 
     def start(self, task: Task[Any]) -> None: ...
 
-    def send(self, worker: int, block: range) -> None: ...
+    def send(self, worker: int, job: Job) -> None: ...
 
     def receive(self) -> tuple[int, Outcome]: ...
 
 
-def work(task: Task[Any], block: range, name: str) -> Outcome:
+def perform(task: Any, job: Job) -> Any:
+    if job.parcel:
+        task.reader.trajectory.take(job.parcel)
+    with using_threads(job.threads):
+        return task(job.block)
+
+
+def work(load: Callable[[], Task[Any]], job: Job, name: str) -> Outcome:
     """What a worker does with a block. Errors travel as results, so that they surface in frame order."""
-    start = time.perf_counter()
+    block, start = job.block, time.perf_counter()
     doubts: dict[str, str] = {}
     try:
         with noting_doubts(doubts, aloud=False):
-            result = task(block)
+            result = perform(load(), job)
     except (InputError, OSError, MemoryError) as error:
         result = error
     except Exception as error:

@@ -46,7 +46,7 @@ class Analyze(Study):
         self._method = settings.method(self.reader, earlier)
         self._labels, self._track = settings.labels, settings.track
         self._species = settings.species
-        first = self.reader.read(self.reader.frames[0])
+        first = self.reader.first()
         if settings.species:
             with located(trajectory.files.first_path):
                 species_in(first, settings.species)
@@ -77,7 +77,7 @@ class Analyze(Study):
             tracker = self._tracker[1]
         else:
             tracker = Tracker()
-            if block.start != self.reader.frames.start:
+            if block.start != self.reader.asked.start:
                 frame, clusters, found = self._analyse(before)
                 tracker.follow(before, found.time, frame.selected_ids, clusters)
         tracker.begin_part()

@@ -48,7 +48,7 @@ class Linking(BondFiles):
             raise UsageError("--centers needs a number for --cutoff, and takes no --pair")
 
     def needs(self, **more: Any) -> Needs:
-        """With `molecules`, `masses`, `unwrapped`, `ids` or a kind of `species` if the study wants them itself."""
+        """With `molecules`, `masses`, `unwrapped`, `ids`, unselected `others` or a kind of `species`, if wanted."""
         whole = self.whole_molecules or self.centers
         required: dict[Fact, Any] = {
             "bonds": self.bonds,
@@ -62,7 +62,9 @@ class Linking(BondFiles):
             "types": more.get("species") == "type",
         }
         types = frozenset(name for pair, _ in self.pairs for name in pair)
-        return Needs(frozenset(filter(required.get, required)), frozenset(filter(used.get, used)), types, self)
+        facts = frozenset(filter(required.get, required)), frozenset(filter(used.get, used))
+        looks_at_others = self.bonds or whole or more.get("others") or more.get("species") == "molecule"
+        return Needs(*facts, types, self, only_selected=not (looks_at_others or self.bond_file or self.pairs))
 
     def rules(self, reader: FrameReader, cutoff: float | None) -> Connectivity:
         pairs = {pair: length.to(reader.trajectory.length_unit) for pair, length in self.pairs}
@@ -139,7 +141,7 @@ def in_own_unit(cutoff: Length, reader: FrameReader) -> float:
     """GROMACS users think in nm, and a bare cutoff is in angstrom, so one that finds too little is warned of."""
     trajectory = reader.trajectory
     value = cutoff.to(trajectory.length_unit)
-    frame = reader.read(reader.frames[0])
+    frame = reader.first()
     if (flat := frame.guess("periodicity")) and frame.vectors is not None and 0 < abs(frame.vectors[2, 2]) < value:
         doubt("periodicity", f"{trajectory.name} {flat}")  # or each particle would touch its own image
     if cutoff.unit is None and trajectory.from_gromacs and trajectory.length_unit == "A" and value < 4:

@@ -53,8 +53,9 @@ class DomainStudy(Study):
     def __init__(
         self, trajectory: Trajectory, selection: Selection, settings: DomainSettings, earlier: dict[str, Any]
     ) -> None:
-        self.reader = FrameReader(trajectory, selection, Needs(may_be_empty=True))
-        self._sampled = [self.reader.frames[k] for k in evenly(len(self.reader.frames), _SAMPLED_FRAMES)]
+        self.reader = FrameReader(trajectory, selection, Needs(only_selected=True, may_be_empty=True))
+        frames = self.reader.asked[:1] if trajectory.pieces[0].is_pipe else self.reader.frames
+        self._sampled = [frames[k] for k in evenly(len(frames), _SAMPLED_FRAMES)]
         self._level = settings.level
         if settings.width:
             self._width = settings.width.to(trajectory.length_unit)

@@ -40,13 +40,13 @@ class Profile(Study):
     def __init__(
         self, trajectory: Trajectory, selection: Selection, settings: ProfileSettings, earlier: dict[str, Any]
     ) -> None:
-        self.reader = FrameReader(trajectory, selection, settings.needs(species=settings.species))
+        self.reader = FrameReader(trajectory, selection, settings.needs(species=settings.species, others=True))
         self._method, self._species, self._n_bins = (
             settings.method(self.reader, earlier),
             settings.species,
             settings.bins,
         )
-        first = self.reader.read(self.reader.frames[0])
+        first = self.reader.first()
         with located(self.reader.place(first.index)):
             species_in(first, self._species)
             limit, cell = settings.max_distance, first.cell

@@ -96,7 +96,7 @@ def _default_reach(reader: FrameReader) -> float:
     """Five times the usual distance to the nearest neighbour, and at most half the cell."""
     from scipy.spatial import KDTree
 
-    frame = reader.read(reader.frames[0])
+    frame = reader.first()
     positions = frame.selected_positions if frame.n_selected > 1 else frame.positions
     with located(reader.place(frame.index)):
         if len(positions) < 2:

@@ -47,7 +47,7 @@ class Stitcher:
     """
 
     def __init__(self, trajectory: Trajectory, selection: Selection, settings: StitchSettings) -> None:
-        needs = settings.needs(molecules=settings.with_molecules, unwrapped=settings.with_molecules)
+        needs = settings.needs(molecules=settings.with_molecules, unwrapped=settings.with_molecules, others=True)
         self.reader = FrameReader(trajectory, selection, needs)
         self.method, self._settings = settings.method(self.reader), settings
 

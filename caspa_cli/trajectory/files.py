@@ -14,6 +14,7 @@ from caspa_cli.formats.lammps.dump import DUMP
 from caspa_cli.formats.lammps.processors import join_processors
 from caspa_cli.formats.record import Format
 from caspa_cli.formats.source import Source
+from caspa_cli.formats.text.files import cannot_seek, is_pipe
 from caspa_cli.trajectory.settings import Reading
 from caspa_cli.trajectory.topology import Topology
 
@@ -46,7 +47,12 @@ def open_files(paths: Sequence[str], reading: Reading) -> Files:
 
     @cache
     def source(number: int) -> Source:
-        return registry.open_source(*files[number], None if particles is None else particles.n)
+        opened = registry.open_source(*files[number], None if particles is None else particles.n)
+        if number < len(files) - 1 or number > only_topology:  # only a sole trajectory is indexed as it is read
+            if opened.is_pipe:
+                raise cannot_seek("it can only be the one trajectory, after any topology")
+            opened.index_all()
+        return opened
 
     first_path, first = files[0]
     particles = None
@@ -92,7 +98,7 @@ def _recognise(paths: Sequence[str], reading: Reading) -> list[tuple[str, Format
             try:
                 files.append((path, registry.recognise(path, named)))
             except InputError:
-                if number or named or not reading.format:
+                if number or named or not reading.format or is_pipe(path):
                     raise
                 files.append((path, registry.recognise(path, reading.format)))
     return files

@@ -1,6 +1,7 @@
 """Frames as a study wants them, and the checks that come before the long work."""
 
 import re
+import sys
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
@@ -36,6 +37,7 @@ class Needs:
     types: frozenset[str] = frozenset()
     bond_files: BondFiles | None = None  # None if bonds are of no use
     of_all_particles: bool = False  # select among all, even if the trajectory is an atom group's
+    only_selected: bool = False  # no other particle's position is looked at
     may_be_empty: bool = False  # only warn of a selection that is empty in every frame
 
 
@@ -44,10 +46,12 @@ class FrameReader:
 
     def __init__(self, trajectory: Trajectory, selection: Selection, needs: Needs | None = None) -> None:
         self.trajectory, self.selection, self._needs = trajectory, selection, needs or Needs()
-        self.frames = range(trajectory.n_frames)[selection.start : selection.stop : selection.step]
-        if not self.frames:
+        if min(selection.start or 0, selection.stop or 0, selection.step or 1) < 0:
+            trajectory.seek("a negative --start, --stop or --step counts from its end")
+        if not self.asked or not trajectory.has(self.asked[0]):
+            count = "its frames" if trajectory.pieces[0].is_pipe else f"its {trajectory.n_frames} frames"
             raise InputError(
-                f"{trajectory.name}: --start and --stop leave none of its {trajectory.n_frames} frames; "
+                f"{trajectory.name}: --start and --stop leave none of {count}; "
                 "they count frames from 0, not steps or time"
             )
         self._selector = Selector(selection, trajectory.pieces[0].columns)
@@ -57,6 +61,33 @@ class FrameReader:
         self._check_selection()
         self._equal_masses = self._masses_are_useless()
         self._check_needs()
+        self._request = self._narrowed()
+
+    @property
+    def asked(self) -> range:
+        """The frames to analyse. Those of a stream go on past its end, which is not known yet."""
+        whole = range(sys.maxsize // 2 if self.trajectory.stream else self.trajectory.n_frames)
+        return whole[self.selection.start : self.selection.stop : self.selection.step]
+
+    @property
+    def frames(self) -> range:
+        self.trajectory.seek()
+        return self.asked
+
+    def first(self) -> Frame:
+        return self.read(self.asked[0])
+
+    def _narrowed(self) -> Request:
+        """Without the particles that cannot matter, where a format gains from knowing them."""
+        trajectory, chosen, first = self.trajectory, self.selection, self.first()
+        if not self._needs.only_selected or self._selector.varies or first.selected is None:
+            return self._request
+        if not any(piece.describes_particles or piece.is_live for piece in trajectory.pieces):
+            return replace(self._request, n_leading=int(first.selected.max(initial=0)) + 1)
+        by_type_column = all(first.particles.label_with(name) == "type" for name in chosen.types)
+        if by_type_column and not (chosen.select or trajectory.files.topology):
+            return replace(self._request, types=frozenset(chosen.types))
+        return self._request
 
     def _open_bonds(self) -> BondHistory | None:
         among_files, given = self.trajectory.files.bond_paths, self._needs.bond_files
@@ -80,7 +111,7 @@ class FrameReader:
         particles, required = frame.particles, self._needs.required
         if self._equal_masses:
             particles = frame.derived(
-                "equal masses", lambda: replace(frame.particles, masses=np.ones(len(frame.positions)))
+                "equal masses", lambda: replace(frame.particles, masses=np.ones(frame.particles.n))
             )
         if self.bond_history:
             particles = _with_bonds(particles, self.bond_history.bonds(frame, self.trajectory.run_of(frame.index)))
@@ -94,9 +125,9 @@ class FrameReader:
 
     def _probe(self, varies: bool) -> Iterator[Frame]:
         """The first frame, and if what is looked for varies, more from all over the trajectory."""
-        first = self.read(self.frames[0])
+        first = self.first()
         yield first
-        for index in self._probed(first.particles.n) if varies else ():
+        for index in self._probed(first.particles.n) if varies and not self.trajectory.pieces[0].is_pipe else ():
             try:
                 yield self.read(index)
             except InputError:
@@ -110,7 +141,7 @@ class FrameReader:
         if self.selection.group:
             with located(self.place(0)):
                 self._selector.check_group(trajectory.frame(0, self._request).particles)
-        first = self.read(self.frames[0])
+        first = self.first()
         self._check_types({*self.selection.types, *self._needs.types})
         updates = trajectory.pieces[0].selection_varies
         if any(
@@ -118,6 +149,8 @@ class FrameReader:
         ):
             return
         complaint = f"{trajectory.name}: the selection '{self.selection}' is empty"
+        if trajectory.pieces[0].is_pipe:
+            return log.warning("%s in the first frame", complaint)
         saw_all = not self._selector.varies or len(self._probed(first.particles.n)) == trajectory.n_frames
         if saw_all and not updates and not self._needs.may_be_empty:
             raise InputError(f"{complaint}; see what there is with caspa info")
@@ -136,7 +169,7 @@ class FrameReader:
 
     def _masses_are_useless(self) -> bool:
         """Masses guessed from the names of coarse beads are mostly zero."""
-        first = self.read(self.frames[0])
+        first = self.first()
         if "masses" not in self._needs.required | self._needs.used or not first.guess("masses"):
             return False
         assert first.particles.masses is not None
@@ -163,7 +196,7 @@ class FrameReader:
 
     def _check_needs(self) -> None:
         needs, path = self._needs, self.trajectory.files.first_path
-        first = self.read(self.frames[0])
+        first = self.first()
         if "bonds" in needs.required and not self.bond_history:
             frames = self._probe(self.trajectory.particles_vary and first.particles.bonds is not None)
             if not any(frame.particles.bonds is not None and len(frame.particles.bonds) for frame in frames):
@@ -180,7 +213,8 @@ class FrameReader:
         """For following particles through time, which goes by their order where a file has no ids."""
         piece = self.trajectory.pieces[0]
         lacks_ids = piece.describes_particles and not piece.is_live and "id" not in piece.columns
-        if lacks_ids and len(self.frames) > 1 and types_differ(*(self.read(k).particles for k in self.frames[:2])):
+        two = list(filter(self.trajectory.has, self.asked[:2])) if lacks_ids else []
+        if len(two) == 2 and types_differ(*(self.read(k).particles for k in two)):
             doubt(
                 "ids", f"{piece.path} has no ids and its particles change, so tracks hold only if their order is kept"
             )

@@ -3,17 +3,21 @@
 import bisect
 import itertools
 import math
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, cast
 
 import numpy as np
 
 from caspa_cli.engine.cell import CLOSED, Periodic, cell_vectors
-from caspa_cli.engine.frame import Fact, Frame, Particles
+from caspa_cli.engine.frame import Fact, Frame, Particles, is_flat
 from caspa_cli.errors import InputError, doubt, located, log
 from caspa_cli.formats.source import PLAIN, Request, Source
+from caspa_cli.formats.text.files import cannot_seek
+from caspa_cli.formats.text.frames import TextSource
 from caspa_cli.trajectory.files import Files
 from caspa_cli.trajectory.order import frames_kept
 from caspa_cli.trajectory.settings import Reading
+from caspa_cli.trajectory.stream import Parcel, Stream
 from caspa_cli.trajectory.topology import Topology
 from caspa_cli.units import unit_ratio
 
@@ -22,11 +26,12 @@ class Trajectory:
     def __init__(self, files: Files, reading: Reading) -> None:
         self.files, self.reading, self.pieces = files, reading, files.pieces
         self._topology = files.topology
-        self._starts = [0, *itertools.accumulate(piece.n_frames for piece in self.pieces)]
-        self._kept: np.ndarray | None
-        self._runs: np.ndarray | None
-        self._kept, self._runs = frames_kept(self.pieces) or (None, None)
-        self.n_frames = self._starts[-1] if self._kept is None else len(self._kept)
+        self._kept: np.ndarray | None = None
+        self._runs: np.ndarray | None = None
+        self._starts = [0]
+        self.stream = None if self.pieces[0].is_indexed else Stream(cast(TextSource, self.pieces[0]))
+        if not self.stream:
+            self._index()
         self._current = first = self.pieces[0]
         self._last: tuple[int, Request, Frame] | None = None
         self._combined: tuple[Particles, Particles] | None = None
@@ -42,6 +47,43 @@ class Trajectory:
         if reading.dt is not None and self._kept is None and self._steps_restart():
             doubt("time", f"{self.name}: steps start again where times go on, so --dt repeats times; leave it out")
 
+    def _index(self) -> None:
+        self._starts = [0, *itertools.accumulate(piece.n_frames for piece in self.pieces)]
+        self._kept, self._runs = frames_kept(self.pieces) or (None, None)
+
+    def seek(self, need: str = "this command or an option needs frames from all over it") -> None:
+        """Give up streaming, for work that must know all the frames before it begins."""
+        if self.stream:
+            with located(self.name):
+                if self.pieces[0].is_pipe:
+                    raise cannot_seek(need)
+                self.pieces[0].index_all()
+            self.stream = None
+            self._index()
+
+    @property
+    def n_frames(self) -> int:
+        self.seek()
+        return self._starts[-1] if self._kept is None else len(self._kept)
+
+    def has(self, index: int) -> bool:
+        """A stream is read up to that frame."""
+        if self.stream and self.stream.has_passed(index):
+            self.seek()
+        return self.stream.reach(index) if self.stream else index < self.n_frames
+
+    def parcel(self, indices: Iterable[int]) -> Parcel:
+        """The bytes of frames that a worker would have to unpack the file again for."""
+        places = {index: self._locate(index) for index in indices}
+        return {index: (within, cast(TextSource, piece).text(within)) for index, (piece, within) in places.items()}
+
+    def take(self, parcel: Parcel) -> None:
+        if self.stream and parcel.keys() <= self.stream.places.keys():  # it was made here
+            return
+        cast(TextSource, self.pieces[0]).held = dict(parcel.values())
+        if self.stream:
+            self.stream.places = {index: within for index, (within, _) in parcel.items()}
+
     def _steps_restart(self) -> bool:
         steps = [piece.steps for piece in self.pieces if piece.steps is not None]
         return any(later[0] < earlier[-1] for earlier, later in itertools.pairwise(steps))
@@ -49,7 +91,7 @@ class Trajectory:
     def _first_sound_frame(self) -> tuple[int, Frame]:
         """Damage in frame 0 must not bar a run that starts after it. Any other run meets it again."""
         faults = []
-        for index in range(min(2, self.n_frames)):
+        for index in filter(self.has, range(2)):
             try:
                 with located(self.place(index)):
                     return index, self._as_in_file(index, PLAIN)
@@ -84,6 +126,8 @@ class Trajectory:
             )
 
     def _locate(self, index: int) -> tuple[Source, int]:
+        if self.stream and (index in self.stream.places or self.has(index)) and self.stream:
+            return self.pieces[0], self.stream.places[index]
         overall = index if self._kept is None else int(self._kept[index])
         number = bisect.bisect_right(self._starts, overall) - 1
         return self.pieces[number], overall - self._starts[number]
@@ -94,6 +138,7 @@ class Trajectory:
 
     @property
     def n_runs(self) -> int:
+        self.seek("a bond file must be matched to all its frames")
         return 1 if self._runs is None else int(self._runs[-1]) + 1
 
     def run_of(self, index: int) -> int:
@@ -102,7 +147,7 @@ class Trajectory:
 
     @property
     def particles_vary(self) -> bool:
-        return self.n_frames > 1 and any(piece.describes_particles for piece in self.pieces)
+        return bool(self.stream or self.n_frames > 1) and any(piece.describes_particles for piece in self.pieces)
 
     def frame(self, index: int, request: Request = PLAIN) -> Frame:
         return self.completed(self._as_in_file(index, request), index)
@@ -192,9 +237,7 @@ class Trajectory:
         if self.reading.periodic is not None:
             return self.reading.periodic
         a, b, c = raw.periodic or (self._topology and self._topology.periodic) or CLOSED
-        z = raw.positions[:, 2]
-        # LAMMPS calls the thin z of a 2-d run periodic. The first test spares the pass over all particles.
-        if c and len(z) > 0 and z[0] == z[-1] and (z == z[0]).all():
+        if c and len(raw.positions) and is_flat(raw.positions):  # LAMMPS calls the thin z of a 2-d run periodic
             guesses["periodicity"] = "has every particle at one z, so z is taken as not periodic; --periodic settles it"
             return a, b, False
         return a, b, c

@@ -290,7 +290,7 @@ def test_workers_wait_for_a_slow_writer():
 )
 def test_default_jobs(variables, jobs, monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(16), raising=False)
-    monkeypatch.setattr(resources, "_copies_that_fit", lambda: 100)
+    monkeypatch.setattr(resources, "copies_that_fit", lambda: 100)
     for name, value in variables.items():
         monkeypatch.setenv(name, value)
     assert resources.default_jobs() == jobs

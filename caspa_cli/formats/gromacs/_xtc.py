@@ -5,10 +5,11 @@ The decoder in MDAnalysis trusts the bits, so that a damaged frame crashes it, a
 
 import cython
 import numpy as np
-from cython import address, cast, declare
+from cython import address, cast, declare, double
 from cython.cimports.libc.stdint import int64_t, uint8_t, uint64_t
 
-SPARE_BYTES = 128  # more than one group can take, so that its end needs checking only once
+MOST_BYTES = 14  # a particle
+SPARE_BYTES = 144  # more than one group can take, so that its end needs checking only once
 NARROWEST = declare(int64_t, 9)
 WIDEST = declare(int64_t, 72)
 
@@ -24,10 +25,21 @@ Bits = cython.struct(data=cython.pointer[cython.const[uint8_t]], at=int64_t)
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
+def eight_bytes(bits: cython.pointer[Bits]) -> uint64_t:
+    """The next 57 bits or more, at the top. Compilers make one load of this."""
+    b: cython.pointer[cython.const[uint8_t]] = bits.data + (bits.at >> 3)
+    high: uint64_t = cast(uint64_t, b[0]) << 56 | cast(uint64_t, b[1]) << 48 | cast(uint64_t, b[2]) << 40
+    low: uint64_t = cast(uint64_t, b[3]) << 32 | cast(uint64_t, b[4]) << 24 | cast(uint64_t, b[5]) << 16
+    return (high | low | cast(uint64_t, b[6]) << 8 | cast(uint64_t, b[7])) << (bits.at & 7)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
 def take(bits: cython.pointer[Bits], width: int64_t) -> uint64_t:
     """Up to eight bits."""
-    pair: uint64_t = bits.data[bits.at >> 3] << 8 | bits.data[(bits.at >> 3) + 1]
-    value: uint64_t = (pair << (bits.at & 7) & 0xFFFF) >> (16 - width)
+    value: uint64_t = eight_bytes(bits) >> 56 >> (8 - width)
     bits.at += width
     return value
 
@@ -42,6 +54,19 @@ def take_triple(
     """Three digits of one mixed-radix number of up to 72 bits, whose lowest byte comes first."""
     low: uint64_t = 0
     shift: int64_t = 0
+    if width <= 50:  # the usual case, in which a division in floating point is exact, and far quicker
+        word: uint64_t = eight_bytes(bits)
+        while shift + 8 < width:
+            low |= word >> 56 << shift
+            word, shift = word << 8, shift + 8
+        low |= word >> (64 - width + shift) << shift
+        bits.at += width
+        middle: double = cast(int64_t, low) + 0.5
+        upper_two: int64_t = cast(int64_t, middle / ranges[2])
+        triple[0] = cast(int64_t, middle / (ranges[1] * ranges[2]))
+        triple[1] = upper_two - triple[0] * ranges[1]
+        triple[2] = cast(int64_t, low) - upper_two * ranges[2]
+        return
     while shift < min(width, 64):
         low |= take(bits, min(width - shift, 8)) << shift
         shift += 8
@@ -60,12 +85,15 @@ def take_triple(
 def decode(
     payload: cython.const[uint8_t][::1],
     n_particles: int64_t,
+    is_all: cython.bint,
     precision: cython.float,
     lowest: list[int],
     sizes: list[int],
     width: int64_t,
 ) -> np.ndarray | None:
     """The positions, or None if the bits do not add up. `payload` ends with spare bytes; `sizes` are from 1 to 2^31.
+
+    Unless `is_all`, the frame has more particles than these, and its bits are checked only as far as they are read.
 
     Particles come in groups: one in full, a flag, and a run of close ones, each in `width` bits from the one before.
     A set flag is followed by five bits: the length of runs from here on, and how `width` changes after this one.
@@ -114,4 +142,5 @@ def decode(
                     out[row, k] = cast(cython.float, point[k] + low[k]) * scale
             done += run + 1
             width += change
-    return positions[:n_particles] if in_range and done == n_particles and (bits.at + 7) // 8 == n_bytes else None
+    adds_up = done == n_particles and (bits.at + 7) // 8 == n_bytes if is_all else done >= n_particles
+    return positions[:n_particles] if in_range and adds_up and bits.at <= 8 * n_bytes else None

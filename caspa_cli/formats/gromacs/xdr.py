@@ -11,7 +11,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from caspa_cli.engine.frame import Frame
+from caspa_cli.engine.frame import Frame, is_flat
 from caspa_cli.errors import InputError
 from caspa_cli.formats import writer
 from caspa_cli.formats.gromacs import _xtc
@@ -72,12 +72,12 @@ class _Xdr(Source):
     def open(self) -> BinaryIO:
         return open(self.path, "rb")
 
-    def completed(self, frame: int, positions: np.ndarray, box: np.ndarray | None) -> Frame:
+    def completed(self, frame: int, positions: np.ndarray, box: np.ndarray | None, n_particles: int) -> Frame:
         assert self.steps is not None
         assert self.times is not None
         vectors = None if box is None else box.astype(np.float64).reshape(3, 3)
         step, time = int(self.steps[frame]), as_written(self.times[frame])
-        return Frame(positions, self.anonymous(len(positions)), vectors, step=step, time=time)
+        return Frame(positions, self.anonymous(n_particles), vectors, step=step, time=time)
 
 
 def _true_steps(steps: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -109,7 +109,7 @@ class Xtc(_Xdr):
             return _Head(56 + 12 * n, n, step, time)
         precision, *limits, small_index, n_bytes = _packing(data)
         # The decoder trusts these, and divides and indexes by them.
-        sound = precision > 0 and 9 <= small_index < 73 and n // 8 <= n_bytes <= 14 * n
+        sound = precision > 0 and 9 <= small_index < 73 and n // 8 <= n_bytes <= _xtc.MOST_BYTES * n
         if not sound or not all(0 <= high - low < 2**31 - 2 for low, high in zip(limits[:3], limits[3:], strict=True)):
             return None
         return _Head(_PAYLOAD_AT[data[:4]] + (n_bytes + 3) // 4 * 4, n, step, time)
@@ -118,24 +118,27 @@ class Xtc(_Xdr):
         self.handle.seek(self.offsets[frame])
         data = self.handle.read(96)
         head = self.parse_head(data.ljust(96, b"\0"))
-        positions = None
-        if head is not None:
-            data += self.handle.read(max(head.size - len(data), 0))
-            positions = self._positions(data, head.n_particles) if len(data) >= head.size else None
-        if positions is None:
+        positions = head and self._positions(data, head, min(request.n_leading or head.n_particles, head.n_particles))
+        if head and positions is not None and len(positions) < head.n_particles and is_flat(positions):
+            return self.read(frame)
+        if head is None or positions is None:
             raise InputError("the frame is damaged; copy the file again, or leave it out with --start or --stop")
-        return self.completed(frame, positions, np.frombuffer(data, ">f4", 9, 16))
+        return self.completed(frame, positions, np.frombuffer(data, ">f4", 9, 16), head.n_particles)
 
-    @staticmethod
-    def _positions(data: bytes, n: int) -> np.ndarray | None:
+    def _positions(self, data: bytes, head: _Head, n_wanted: int) -> np.ndarray | None:
+        """`data` is the frame's beginning, which is all that has been read of it."""
+        n = head.n_particles
+        size = min(head.size, 256 + _xtc.MOST_BYTES * n_wanted)
+        data += self.handle.read(max(size - len(data), 0))
+        if len(data) < size:
+            return None
         if n <= 9:
             return np.frombuffer(data, ">f4", 3 * n, 56).astype(np.float32).reshape(n, 3)
         precision, *limits, width, n_bytes = _packing(data)
         start = _PAYLOAD_AT[data[:4]]
         sizes = [high - low + 1 for low, high in zip(limits[:3], limits[3:], strict=True)]
-        return _xtc.decode(
-            data[start : start + n_bytes] + bytes(_xtc.SPARE_BYTES), n, precision, limits[:3], sizes, width
-        )
+        payload = data[start : start + n_bytes] + bytes(_xtc.SPARE_BYTES)
+        return _xtc.decode(payload, n_wanted, n_wanted == n, precision, limits[:3], sizes, width)
 
 
 class Trr(_Xdr):
@@ -163,7 +166,7 @@ class Trr(_Xdr):
         if not sizes[3] or len(data := self.handle.read(sum(sizes[:4]))) < sum(sizes[:4]):
             raise InputError("the file has changed since it was opened; run again")
         numbers = np.frombuffer(data, f">f{width}").astype(f"f{width}")
-        return self.completed(frame, numbers[-3 * n :].reshape(n, 3), numbers[:9] if sizes[0] else None)
+        return self.completed(frame, numbers[-3 * n :].reshape(n, 3), numbers[:9] if sizes[0] else None, n)
 
 
 class XtcWriter(writer.Writer):

@@ -9,7 +9,7 @@ from caspa_cli.formats.text.rows import parse_rows
 
 
 class BondDump(DumpFrames):
-    describes_particles = False
+    describes_particles = streams = False
 
     def table(self, frame: int, kinds: dict[str, type]) -> dict[str, np.ndarray]:
         with self.frame_text(frame) as data:

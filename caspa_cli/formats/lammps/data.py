@@ -12,7 +12,8 @@ from caspa_cli.errors import InputError, doubt, listing
 from caspa_cli.formats.lammps.atom_styles import SHAPE_SECTIONS, STYLES, hybrid_candidates, hybrid_columns, shape_sizes
 from caspa_cli.formats.record import Format
 from caspa_cli.formats.source import PLAIN, Request, check_count, lammps_molecules
-from caspa_cli.formats.text.files import LineError, TextSource, shown
+from caspa_cli.formats.text.files import LineError, shown
+from caspa_cli.formats.text.frames import Finding, Found, TextSource
 from caspa_cli.formats.text.rows import Rows, parse_rows
 
 # A title is capitalised words. That of a fix's section is its id, which may be any one word, between blank lines.
@@ -31,8 +32,10 @@ _HYBRID_GUESS = (
 class DataFile(TextSource):
     converts_by_default = False
 
-    def find_frames(self) -> bool:
-        self.add_frame(sum(map(len, self.handle.chunks())))
+    streams = False
+
+    def find_frames(self) -> Finding:
+        yield Found(sum(map(len, self.handle.chunks())))
         return True
 
     def read(self, frame: int, request: Request = PLAIN) -> Frame:

@@ -1,9 +1,11 @@
 """LAMMPS dumps of the atom and custom styles."""
 
+from functools import partial
+
 import numpy as np
 
 from caspa_cli.engine.cell import CLOSED, Periodic
-from caspa_cli.engine.frame import Frame, Particles
+from caspa_cli.engine.frame import Frame, Particles, is_flat
 from caspa_cli.errors import InputError, listing
 from caspa_cli.formats import writer
 from caspa_cli.formats.lammps.dump_frames import DumpFrames, Header, parse_header
@@ -13,6 +15,7 @@ from caspa_cli.formats.text.files import LineError
 from caspa_cli.formats.text.rows import Rows, parse_rows
 
 _UNWRAPPING = [pattern.format(axis) for pattern in ("{}u", "{}su", "i{}") for axis in "xyz"]
+_WORTH_SKIPPING = 1000  # rows
 UNITS = {"real": ("A", "fs"), "metal": ("A", "ps"), "nano": ("nm", "ns")}
 _DESCRIPTIONS: dict[str, type] = {"id": int, "mol": int, "mass": float, "type": str, "typelabel": str, "element": str}
 
@@ -31,7 +34,11 @@ class Dump(DumpFrames):
         with self.frame_text(frame) as data:
             header = parse_header(data)
             axes, kinds = wanted_columns(header, request)
-            rows = parse_rows(data, header.body, header.count, header.columns, axes=axes, kinds=kinds)
+            read = partial(parse_rows, data, header.body, header.count, header.columns, axes=axes, kinds=kinds)
+            can_skip = request.types and header.count >= _WORTH_SKIPPING and {"id", "type"} <= set(header.columns)
+            rows = read(only=("type", request.types) if can_skip else None)
+            if len(rows.positions) < header.count and is_flat(rows.positions):  # the rest tell whether it is 2-d
+                rows = read()
             return frame_of(self, header, rows, request)
 
 
@@ -50,7 +57,7 @@ def frame_of(source: Source, header: Header, rows: Rows, request: Request) -> Fr
     numbers = rows.numbers | dict(zip(axes, rows.positions.T, strict=False))
     molecules = lammps_molecules(numbers.get("mol"))
     particles = source.unchanged(
-        Particles(header.count, numbers.get("id"), rows.labels, molecules, numbers.get("mass"))
+        Particles(len(rows.positions), numbers.get("id"), rows.labels, molecules, numbers.get("mass"))
     )
     with np.errstate(all="ignore"):  # coordinates that are not finite are reported later
         positions = rows.positions @ vectors + origin if scaled else rows.positions

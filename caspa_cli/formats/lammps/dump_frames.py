@@ -7,7 +7,8 @@ from functools import lru_cache
 
 from caspa_cli.errors import InputError
 from caspa_cli.formats.source import check_count
-from caspa_cli.formats.text.files import CHUNK, MAX_LINE, LineError, TextSource, shown
+from caspa_cli.formats.text.files import CHUNK, MAX_LINE, LineError, shown
+from caspa_cli.formats.text.frames import Finding, Found, TextSource
 
 _LONGEST_HEADER = 4 * MAX_LINE
 _USUAL = {
@@ -103,7 +104,7 @@ def parse_header(data: bytes) -> Header:
 class DumpFrames(TextSource):
     first_header: Header | None = None
 
-    def find_frames(self) -> bool:
+    def find_frames(self) -> Finding:
         self.counts, steps = array("i"), self._steps
         following: Header | None = None
         bytes_per_row = 0.0
@@ -121,12 +122,12 @@ class DumpFrames(TextSource):
             if end is None:
                 return False
             bytes_per_row = (end - body) / max(header.count, 1)
-            self.add_frame(end, step=header.step)
             self.counts.append(header.count)
+            yield Found(end, step=header.step)
 
     def _header_at(self, offset: int) -> Header:
         try:
-            return parse_header(self.handle.read(offset, 1024))
+            return parse_header(self.handle.read_lines(offset, 1024, 9))
         except _HeaderCutError:
             data = self.handle.read(offset, _LONGEST_HEADER)
         try:
@@ -158,8 +159,10 @@ class DumpFrames(TextSource):
 
     def _scan(self, body: int, header: Header) -> int | None:
         """The end of the frame, found by reading through it. None if the file ends first."""
+        if self.is_pipe:  # the next frame may be long in coming
+            return self.pass_lines(body, header.count)
         at, n_lines, tail = body, 0, b""
-        size = min(CHUNK, 64 * header.count + 4096)
+        size = min(CHUNK >> 6 * self.sequential, 64 * header.count + 4096)
         while True:
             chunk = self.handle.read(at, size + 4)  # the overlap finds a marker that straddles two chunks
             if (item := _find_item(chunk)) >= 0:

@@ -239,14 +239,61 @@ def read_words(
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
+def keep_rows(
+    window: Text, entries: Entries, stride: int64_t, n_rows: cython.int, deciding: int64_t, wanted: Text
+) -> cython.int:
+    """Move the entries of the wanted rows to the front, and repeat the last up to a multiple of four. Counts them.
+
+    Gives -1 if there are more line ends than rows, as where two short lines take the place of one.
+    """
+    k: cython.int
+    entry: int64_t
+    kept = declare(Places)
+    n_wanted: cython.int = 0
+    n_ends: cython.ushort = 0
+    for entry in range(entries[n_rows * stride - 1] + 1):
+        n_ends += window[entry] == ord("\n")
+    for k in range(n_rows):
+        word: Text = window + entries[k * stride + deciding]
+        kept[n_wanted] = k
+        n_wanted += wanted[word[0]] & (word[1] <= ord(" "))
+    for k in range(n_wanted + 3 & ~3):
+        source: Entries = entries + (kept[k] if k < n_wanted else n_wanted - 1) * stride
+        for entry in range(stride):
+            entries[k * stride + entry] = source[entry]
+    return n_wanted if n_ends == n_rows else -1
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def pass_unwanted(at: Text, n_columns: int64_t, deciding: int64_t, wanted: Text) -> Text:
+    """The next line if this one has all its columns and is not wanted, else NULL."""
+    column: int64_t = 0
+    while at[0] > ord(" "):
+        if column == deciding and wanted[at[0]] and at[1] <= ord(" "):
+            return cython.NULL
+        while at[0] > ord(" "):
+            at += 1
+        while is_blank(at[0]):
+            at += 1
+        column += 1
+    return at + 1 if column == n_columns and at[0] == ord("\n") else cython.NULL
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def read_window(
     at: cython.pointer[Text],
     text: Text,
     end: Text,
-    row: cython.Py_ssize_t,
+    n_kept: cython.pointer[cython.Py_ssize_t],
     most_rows: cython.Py_ssize_t,
     layout: cython.const[int64_t][:, ::1],
     words: int64_t[:, ::1],
+    deciding: cython.Py_ssize_t,
+    wanted: Text,
 ) -> cython.int:
     """Read the rows of one window from `at` by columns, move `at` past them, and give their number.
 
@@ -265,18 +312,24 @@ def read_window(
     for k in range(n_rows):
         if window[entries[(k + 1) * stride - 1]] != ord("\n"):
             return 0
+    length: cython.int = entries[n_rows * stride - 1] + 1
+    n_wanted: cython.int = keep_rows(window, entries, stride, n_rows, deciding, wanted) if deciding >= 0 else n_rows
+    if n_wanted < 0:
+        return 0
+    n_padded: cython.int = n_wanted + 3 & ~3
     for column in range(stride - 1):
         kind: int64_t = layout[column, 0]
         step: int64_t = layout[column, 2]
-        target: Bytes = cast(Bytes, layout[column, 1] + row * step)  # NULL for a column that is skipped
+        target: Bytes = cast(Bytes, layout[column, 1] + n_kept[0] * step)  # NULL for a column that is skipped
         if kind in (REAL, INTEGER):
-            read = read_numbers(window, entries + column, stride, n_rows, kind, target, step)
+            read = read_numbers(window, entries + column, stride, n_padded, kind, target, step)
         else:
             codes: cython.pointer[int32_t] = cast(cython.pointer[int32_t], target)
-            read = read_words(window, entries + column, stride, n_rows, text, column, words, codes)
+            read = read_words(window, entries + column, stride, n_padded, text, column, words, codes)
         if not read:
             return 0
-    at[0] += entries[n_rows * stride - 1] + 1
+    at[0] += length
+    n_kept[0] += n_wanted
     return n_rows
 
 
@@ -288,11 +341,14 @@ def parse_rows(
     ragged: cython.bint,
     max_line: cython.Py_ssize_t,
     words: int64_t[:, ::1],
-) -> tuple[int, int, int, int]:
+    deciding: cython.Py_ssize_t,
+    letters: bytes,
+) -> tuple[int, int, int, int, int]:
     """Fill arrays from `n_rows` lines. A row of `layout` has a column's kind, address and stride in bytes.
 
-    With `ragged`, further columns and comment lines are passed over. Gives the outcome, and the offset, row and
-    column at which it stopped.
+    With `ragged`, further columns and comment lines are passed over. Unless `deciding` is -1, only lines with one of
+    the `letters` in that column are kept. Gives the outcome, the offset, row and column at which it stopped, and the
+    number of rows kept.
     """
     text: Text = cast(Text, cast(cython.p_char, data))
     end: Text = text + len(data)
@@ -305,10 +361,17 @@ def parse_rows(
     kind: int64_t = 0
     scale: int64_t = 0
     line: Text = at
+    n_kept: cython.Py_ssize_t = 0
+    wanted = declare(uint8_t[256])
+    memset(wanted, 0, 256)
+    for letter in letters:
+        wanted[cast(uint8_t, letter)] = 1
     with cython.nogil:
         rest: Text = at
         while _vectors.level >= _vectors.WITH_AVX2:
-            n_read: cython.int = read_window(address(rest), text, end, row, n_rows - row, layout, words)
+            n_read: cython.int = read_window(
+                address(rest), text, end, address(n_kept), n_rows - row, layout, words, deciding, wanted
+            )
             if n_read == 0:
                 break
             row += n_read
@@ -321,9 +384,13 @@ def parse_rows(
             if at[0] == ord("\n") or (ragged and at[0] == ord("#")):
                 at = next_line(at, end)
                 continue
+            after = pass_unwanted(at, n_columns, deciding, wanted) if deciding >= 0 else cython.NULL
+            if after != cython.NULL:
+                at, row = after, row + 1
+                continue
             while column < n_columns and at[0] > ord(" "):
                 kind = layout[column, 0]
-                target: cython.p_char = cast(cython.p_char, layout[column, 1] + row * layout[column, 2])
+                target: cython.p_char = cast(cython.p_char, layout[column, 1] + n_kept * layout[column, 2])
                 length: cython.int = 0
                 if kind == REAL and end - at > 10:
                     length = short_decimal(at, cast(cython.p_double, target))
@@ -357,8 +424,7 @@ def parse_rows(
             after = at + 1 if at[0] == ord("\n") else next_line(at, end)
             if after - line > max_line:
                 break
-            at = after
-            row += 1
+            at, row, n_kept = after, row + 1, n_kept + 1
 
     if row == n_rows:
         outcome = DONE
@@ -370,7 +436,7 @@ def parse_rows(
         outcome = TOO_FEW_ROWS if at == end and column == 0 else TOO_FEW_COLUMNS
     else:
         outcome = (BAD_REAL, BAD_INTEGER, TOO_MANY_WORDS)[kind - REAL]
-    return outcome, at - text, row, column
+    return outcome, at - text, row, column, n_kept
 
 
 @cython.cfunc

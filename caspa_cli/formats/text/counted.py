@@ -2,8 +2,8 @@
 
 from caspa_cli.errors import InputError
 from caspa_cli.formats.source import check_count
-from caspa_cli.formats.text import _rows
-from caspa_cli.formats.text.files import CHUNK, MAX_LINE, LineError, TextSource, shown
+from caspa_cli.formats.text.files import MAX_LINE, LineError, shown
+from caspa_cli.formats.text.frames import Finding, Found, TextSource
 
 
 class CountedFrames(TextSource):
@@ -36,23 +36,15 @@ class CountedFrames(TextSource):
     def time_and_step(self, comment: bytes) -> tuple[float | None, int | None]:
         raise NotImplementedError
 
-    def find_frames(self) -> bool:
+    def find_frames(self) -> Finding:
         while True:
             at = self.offsets[-1]
-            opening = self.opening(self.handle.read(at, 1024)) or self.opening(self.handle.read(at, 2 * MAX_LINE))
+            opening = self.opening(self.handle.read_lines(at, 1024, 2)) or self.opening(
+                self.handle.read(at, 2 * MAX_LINE)
+            )
             if opening is None:
                 return not self.handle.read(at, 2 * MAX_LINE).strip()
             count, comment, body = opening
-            at += body
-            missing, tail = count + self.n_closing_lines, b""
-            while missing:
-                size = min(CHUNK, 64 * missing + 4096)
-                if not (chunk := self.handle.read(at, size)):
-                    if missing > 1 or not self.last_line_counts(tail):
-                        return False
-                    break
-                end, n_passed = _rows.skip_lines(chunk, missing)
-                missing -= n_passed
-                at += len(chunk) if missing else end
-                tail = (tail + chunk[-4096:])[-4096:]
-            self.add_frame(at, *self.time_and_step(comment))
+            if (end := self.pass_lines(at + body, count + self.n_closing_lines)) is None:
+                return False
+            yield Found(end, *self.time_and_step(comment))

@@ -1,23 +1,21 @@
-"""Text files, plain or compressed, read by offset."""
+"""Text files, plain or compressed, and pipes, read by offset."""
 
 import codecs
+import os
+import select
+import stat
 import sys
 import tempfile
-from array import array
 from collections.abc import Iterator
-from contextlib import contextmanager
-from importlib import import_module
 from typing import Any
 
-import numpy as np
-
-from caspa_cli.errors import InputError, log
-from caspa_cli.formats.source import Source
+from caspa_cli.errors import InputError
+from caspa_cli.formats.text import _rows
+from caspa_cli.formats.text.unpacking import Unpacked
 
 MAX_LINE = 65_536
 CHUNK = 1 << 22
-_ZSTD = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
-COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\x00": "lzma", b"\x28\xb5\x2f\xfd": _ZSTD}
+STANDARD_INPUT = "-"
 
 
 class LineError(InputError):
@@ -28,55 +26,72 @@ class LineError(InputError):
         self.offset = offset
 
 
+def is_pipe(path: str) -> bool:
+    return path == STANDARD_INPUT or stat.S_ISFIFO(os.stat(path).st_mode)
+
+
+def cannot_seek(need: str) -> InputError:
+    return InputError(f"a pipe is read once, in order, and {need}; save it to a file first")
+
+
 class TextFile:
-    """Reads of a compressed file are cheap only while their offsets never go down."""
+    """Reads of a compressed file are cheap, and those of a pipe possible, only while their offsets never go down."""
 
     def __init__(self, path: str) -> None:
-        self._raw: Any = open(path, "rb")  # noqa: SIM115
-        magic = self._raw.read(6)
-        self.compression = next((name for start, name in COMPRESSIONS.items() if magic.startswith(start)), None)
-        self.ends_early = False
-        if self.compression:
-            self._rewind()
+        self.is_pipe = is_pipe(path)
+        is_standard = path == STANDARD_INPUT
+        self._raw: Any = open(sys.stdin.fileno() if is_standard else path, "rb", closefd=not is_standard)  # noqa: SIM115
+        self.keep_from = sys.maxsize  # what lies after this offset stays at hand
+        self._start_over()
+        self.is_compressed = self._stream.is_compressed
+        self.sequential = self.is_pipe or self.is_compressed
+
+    def _start_over(self) -> None:
+        self._stream, self._buffer, self._start = Unpacked(self._raw), bytearray(), 0
+
+    @property
+    def ends_early(self) -> bool:
+        return self._stream.ends_early
 
     def unpack_to_disk(self) -> None:
         """For reading backwards, which in a compressed file would start over for every frame."""
-        if self.compression:
+        if self.sequential:
             unpacked = tempfile.TemporaryFile()  # noqa: SIM115
             unpacked.writelines(self.chunks())
             self._raw.close()
-            self._raw, self.compression = unpacked, None
+            self._raw, self.sequential = unpacked, False
 
-    def _rewind(self) -> None:
-        self._raw.seek(0)
-        self._stream: Any = import_module(str(self.compression)).open(self._raw)
-        self._buffer = bytearray()
-        self._start = 0
-
-    def read(self, offset: int, size: int) -> bytes:
-        if not self.compression:
+    def read(self, offset: int, size: int, enough: int | None = None) -> bytes:
+        """A pipe is waited for only until there are `enough` bytes."""
+        if not self.sequential:
             self._raw.seek(offset)
             return self._raw.read(size)
         if offset < self._start:
-            self._rewind()
+            if self.is_pipe:
+                raise cannot_seek("this needs an earlier part of it")
+            self._raw.seek(0)
+            self._start_over()
+        end = offset + (enough if enough and self.is_pipe else size)
         while True:
-            stale = min(offset - self._start, len(self._buffer))
+            stale = max(0, min(offset - self._start, self.keep_from - self._start, len(self._buffer)))
             del self._buffer[:stale]
             self._start += stale
-            if (self._start == offset and len(self._buffer) >= size) or not (more := self._decompress()):
-                return bytes(memoryview(self._buffer)[:size])
+            if self._start + len(self._buffer) >= end or not (more := self._stream.more()):
+                return bytes(memoryview(self._buffer)[offset - self._start : offset - self._start + size])
             self._buffer += more
 
-    def _decompress(self) -> bytes:
-        try:
-            return self._stream.read1(1 << 18)
-        except EOFError:
-            self.ends_early = True
-            return b""
-        except MemoryError:
-            raise
-        except Exception as error:  # each library has its own
-            raise InputError(f"the compressed data is damaged ({error}); copy the file again") from None
+    def read_lines(self, offset: int, size: int, n_lines: int) -> bytes:
+        """A pipe is waited for only until there are so many lines."""
+        data = self.read(offset, size, 1)
+        while self.is_pipe and _rows.skip_lines(data, n_lines)[1] < n_lines and len(data) < size:
+            if len(data) == len(data := self.read(offset, size, len(data) + 1)):
+                break
+        return data
+
+    def has_arrived(self, offset: int, size: int) -> bool:
+        """Whether reading so far would probably not wait."""
+        is_at_hand = not self.is_pipe or self._start + len(self._buffer) >= offset + size
+        return is_at_hand or sys.platform == "win32" or bool(select.select([self._raw], [], [], 0.02)[0])
 
     def chunks(self, offset: int = 0, size: int = CHUNK) -> Iterator[bytes]:
         while chunk := self.read(offset, size):
@@ -93,81 +108,23 @@ class TextFile:
         self._raw.close()
 
 
-class TextSource(Source):
-    """A text format. `find_frames` calls `add_frame` for each whole frame."""
-
-    describes_particles = True
-    _n_backward = 0  # reads in a row
-
-    def __init__(self, path: str) -> None:
-        super().__init__(path)
-        self.sequential = self.handle.compression is not None
-        self.offsets = array("q", [self.handle.first_offset()])
-        self._steps, self._times = array("q"), array("d")
-        self.n_frames = 0
-        try:
-            whole = self.find_frames()
-        except LineError as error:
-            line = self.handle.line_at(self.offsets[-1] + error.offset)
-            raise InputError(f"frame {len(self.offsets) - 1}, line {line}: {error}") from None
-        self.n_frames = len(self.offsets) - 1
-        self.steps = np.array(self._steps) if len(self._steps) == self.n_frames else None
-        self.times = np.array(self._times) if len(self._times) == self.n_frames else None
-        del self._steps, self._times
-        if not whole or self.handle.ends_early:
-            self.warn_incomplete()
-
-    def add_frame(self, end: int, time: float | None = None, step: int | None = None) -> None:
-        self.offsets.append(end)
-        if time is not None:
-            self._times.append(time)
-        if step is not None:
-            self._steps.append(step)
-
-    def find_frames(self) -> bool:
-        """Says whether the file ends with a whole frame."""
-        raise NotImplementedError
-
-    def open(self) -> TextFile:
-        self._last_read = -1
-        return TextFile(self.path)
-
-    @contextmanager
-    def frame_text(self, frame: int) -> Iterator[bytes]:
-        start, end = self.offsets[frame], self.offsets[frame + 1]
-        file = self.handle
-        self._n_backward = self._n_backward + 1 if frame < self._last_read else 0
-        if self._n_backward > 1:
-            file.unpack_to_disk()
-        self._last_read = frame
-        try:
-            yield file.read(start, end - start)
-        except LineError as error:
-            raise InputError(f"line {self.handle.line_at(start + error.offset)}: {error}") from None
-
-    def last_line_counts(self, tail: bytes) -> bool:
-        """Whether to trust a last line that has no line end: an editor leaves it so, but so does a killed job."""
-        *before, last = (line.split() for line in tail.split(b"\n")[1:] or [tail])
-        before = [words for words in before[-20:] if words and not words[0].startswith(b"ITEM:")]
-        if not last or (before and len(last) < len(before[-1])) or self.handle.ends_early:
-            return False
-        if tail[-1:].isspace() or (before and all(_may_be_whole(last[-1], words[-1]) for words in before)):
-            return True
-        if len(self.offsets) > 1:
-            return False
-        log.warning("%s: the last line has no line end, so its last number may be truncated", self.path)
-        return True
+_begun: dict[str, TextFile] = {}
 
 
-def _may_be_whole(number: bytes, other: bytes) -> bool:
-    """Whether a number has as many decimals as another of its column, or as many digits where decimals vary."""
-    if b"." not in number + other:  # a whole number or a word may have any length
-        return False
-    decimals = [len(word.partition(b".")[2]) for word in (number, other)]
-    digits = [len(word.lstrip(b"-0.").replace(b".", b"")) for word in (number, other)]
-    if (b"e" in other.lower()) != (b"e" in number.lower()):
-        return False
-    return decimals[0] >= decimals[1] or digits[0] >= max(digits[1], 6)
+def beginning(path: str) -> tuple[bytes, bool]:
+    """A file's first lines, and whether it is compressed. A pipe stays open for `open_text`."""
+    file = TextFile(path)
+    try:
+        return file.read_lines(0, 8192, 3).removeprefix(codecs.BOM_UTF8), file.is_compressed
+    finally:
+        if file.is_pipe:
+            _begun[path] = file
+        else:
+            file.close()
+
+
+def open_text(path: str) -> TextFile:
+    return _begun.pop(path, None) or TextFile(path)
 
 
 def shown(word: bytes) -> str:

@@ -1,6 +1,6 @@
 """Rows of text to named arrays, in the order of the particles' ids."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,10 +44,12 @@ def parse_rows(
     axes: Sequence[str] = (),
     kinds: Mapping[str, type],
     ragged: bool = False,
+    only: tuple[str, Collection[str]] | None = None,
 ) -> Rows:
     """Read the `n_rows` lines that fill `data` from `start`, whose columns are `names`.
 
     `axes` names the columns of x, y and z. `kinds` gives float, int or str for any others that are wanted.
+    `only` is a column and some words. If each is one letter, lines with another word there are left out unconverted.
     """
     if not 0 <= start <= len(data) or not names:
         raise LineError("there are no columns to read", start)
@@ -66,10 +68,15 @@ def parse_rows(
             continue
         layout[column] = kind, target.__array_interface__["data"][0], target.strides[0]
 
+    deciding, letters = -1, b""
+    if only and all(len(word.encode()) == 1 for word in only[1]):
+        deciding, letters = names.index(only[0]), "".join(only[1]).encode()
     n_slots = 64
     while True:
         words = np.zeros((n_slots + 1, 4), np.int64)
-        outcome, offset, row, column = _rows.parse_rows(data, start, n_held, layout, ragged, MAX_LINE, words)
+        outcome, offset, row, column, n_kept = _rows.parse_rows(
+            data, start, n_held, layout, ragged, MAX_LINE, words, deciding, letters
+        )
         if outcome != _rows.TOO_MANY_WORDS:
             break
         n_slots *= 16
@@ -79,7 +86,7 @@ def parse_rows(
     if rest and not (ragged and all(line.lstrip()[:1] in b"#" for line in rest.splitlines())):
         raise LineError(f"more lines follow than the {n_rows} that the header gives; {_WAY_OUT}", len(data) - len(rest))
 
-    rows = Rows(positions, {}, {})
+    rows = Rows(positions[:n_kept], {}, {})
     entries = words[words[:, 1] > 0].tolist()
     for column, values in arrays.items():
         if kinds[names[column]] is str:
@@ -88,9 +95,9 @@ def parse_rows(
             for place, (_, code) in enumerate(own):
                 renumbered[code] = place
             spellings = tuple(word.decode(errors="replace") for word, _ in own)
-            rows.labels[names[column]] = Labels(spellings, _reorder.renumber(values, renumbered))
+            rows.labels[names[column]] = Labels(spellings, _reorder.renumber(values[:n_kept], renumbered))
         else:
-            rows.numbers[names[column]] = values
+            rows.numbers[names[column]] = values[:n_kept]
     return rows
 
 
