@@ -49,6 +49,7 @@ packages: $(VENV)/extra-packages
 
 figures: $(VENV)/installed
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python docs/figures/make_figures.py
+	$(BIN)/python docs/figures/gallery.py
 
 # The triblock simulation, in legs of 10,000 steps. Stop it at any time: it goes on from the last whole leg.
 LEGS ?= 100

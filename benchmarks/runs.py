@@ -80,7 +80,7 @@ def compressed() -> Iterator[Row]:
 
 def solvent() -> Iterator[Row]:
     name = workloads.solvated_xtc(270_000, 10_000, 400)
-    groups = (f"analyze {name} --index ends.ndx --group {end} -c 1nm -j 1 -o ends.csv" for end in ("last", "first"))
+    groups = (f"analyze {name} --index ends.ndx --group {end} -c 1.4nm -j 1 -o ends.csv" for end in ("last", "first"))
     seconds = fastest(*(partial(caspa, line) for line in groups))
     yield _ratio("XTC of 270,000: the last 10,000 / the first 10,000", seconds, at_least=2.5)
 

@@ -104,6 +104,7 @@ def test_every_column_is_documented():
         caspa_cli.thresholds(gas, max_cutoff=1),
         caspa_cli.rdf(gas),
         caspa_cli.profile(gas, cutoff=1),
+        caspa_cli.domains(gas),
     ]
     page = (PROJECT / "docs" / "results.md").read_text()
     documented = set(re.findall(r"`(\w+)`", page))

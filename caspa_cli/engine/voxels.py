@@ -62,7 +62,7 @@ def lay_voxels(positions: np.ndarray, cell: Cell, width: float, n_dimensions: in
     lengths = np.linalg.norm(edges, axis=1)[:n_dimensions]
     counts = _counts(lengths, rank, width)
     if _n_nodes(counts, rank) > most:
-        fitting = width * (_n_nodes(counts, rank) / most) ** (1 / n_dimensions)
+        fitting = NODES_A_WIDTH * (lengths.prod() / most) ** (1 / n_dimensions)
         while _n_nodes(_counts(lengths, rank, fitting := float(f"{fitting * 1.06:.2g}")), rank) > most:
             pass
         raise InputError(

@@ -95,6 +95,11 @@ class Source:
             handle.close()
         self._particles = None
 
+    def rest(self) -> None:
+        """Close it until it is next read, since there may be more files than can be open at once."""
+        if not self.is_pipe:
+            self.close()
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "handle"}
 

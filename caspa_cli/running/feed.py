@@ -3,8 +3,8 @@
 from typing import cast
 
 from caspa_cli.running.study import Study
-from caspa_cli.trajectory.stream import Stream
 from caspa_cli.running.workers import Job
+from caspa_cli.trajectory.stream import Stream
 from caspa_cli.trajectory.trajectory import Trajectory
 
 _LARGEST_PARCEL = 4 << 20  # bytes, unless one frame has more

@@ -26,7 +26,7 @@ def _inputs(reader: FrameReader) -> dict[str, list[Source]]:
 def _digest(source: Source, extent: int, budget: int) -> int:
     with located(source.path):
         checksum = source.digest(extent, budget)
-    source.close()
+    source.rest()
     return checksum
 
 

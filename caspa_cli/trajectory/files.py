@@ -66,7 +66,7 @@ def open_files(paths: Sequence[str], reading: Reading) -> Files:
         with located(files[number][0]):
             if not first.has_topology and files[number][1].has_topology and files[number][1] != first:
                 raise InputError("a topology must come before its trajectories; swap the files")
-            source(number).close()  # there may be more files than can be open at once
+            source(number).rest()
     if not only_topology and len(files) > 1 and first.is_structure:
         only_topology = source(0).n_frames == 1 < source(1).n_frames
 

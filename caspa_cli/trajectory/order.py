@@ -27,35 +27,37 @@ def kept(entries: Iterable[Entry]) -> Iterator[tuple[Entry, int]]:
     first_clock = (np.inf, 0)
     entries = iter(entries)
     entry = next(entries, None)
-    while entry is not None:
-        following, clock = None, entry.clock
-        is_repeat = clock in seen and clock > first_clock
-        if seen == {clock}:  # a first frame that comes twice, unless no frame has a clock of its own
-            following = next(entries, None)
-            is_repeat = following is not None and following.clock > clock
-        if is_repeat:
-            first_repeat, n_repeated = first_repeat or entry, n_repeated + 1
-        else:
-            if last is not None and clock < last and not backward:
-                log.warning(
-                    "%s: %ss are out of order (%s follows %s) and are analysed as given; "
-                    "if a shell glob listed the files, use $(ls -v PATTERN)",
-                    entry.path,
-                    *_in_words(clock, last),
-                )
-                backward = entry
-            if clock <= first_clock:
-                run, first_clock, seen = run + 1, clock, set()
-            seen.add(last := clock)
-            yield entry, run
-        entry = following or next(entries, None)
-    if first_repeat:
-        log.warning(
-            "%s: %s %s is repeated, as where a restarted run overlaps; %d repeated frame(s) are skipped",
-            first_repeat.path,
-            *_in_words(first_repeat.clock),
-            n_repeated,
-        )
+    try:
+        while entry is not None:
+            following, clock = None, entry.clock
+            is_repeat = clock in seen and clock > first_clock
+            if seen == {clock}:  # a first frame that comes twice, unless no frame has a clock of its own
+                following = next(entries, None)
+                is_repeat = following is not None and following.clock > clock
+            if is_repeat:
+                first_repeat, n_repeated = first_repeat or entry, n_repeated + 1
+            else:
+                if last is not None and clock < last and not backward:
+                    log.warning(
+                        "%s: %ss are out of order (%s follows %s) and are analysed as given; "
+                        "if a shell glob listed the files, use $(ls -v PATTERN)",
+                        entry.path,
+                        *_in_words(clock, last),
+                    )
+                    backward = entry
+                if clock <= first_clock:
+                    run, first_clock, seen = run + 1, clock, set()
+                seen.add(last := clock)
+                yield entry, run
+            entry = following or next(entries, None)
+    finally:  # also if a stream is left before its end
+        if first_repeat:
+            log.warning(
+                "%s: %s %s is repeated, as where a restarted run overlaps; %d repeated frame(s) are skipped",
+                first_repeat.path,
+                *_in_words(first_repeat.clock),
+                n_repeated,
+            )
 
 
 def _in_words(*clocks: tuple[float, int]) -> list[str]:

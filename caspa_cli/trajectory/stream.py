@@ -1,6 +1,6 @@
 """The frames of a compressed file or a pipe, numbered as they come, so that it is read only once."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from typing import Any
 
 from caspa_cli.errors import located
@@ -18,7 +18,7 @@ class Stream:
         self._frames = self._in_order()
         self.places: dict[int, int] = {}
 
-    def _in_order(self) -> Iterator[tuple[int, Text]]:
+    def _in_order(self) -> Generator[tuple[int, Text], None, None]:
         source = self._source
         entries = (
             Entry((found.time or 0.0, found.step or 0), source.path, (number, text))
@@ -46,6 +46,9 @@ class Stream:
     def forget_before(self, index: int) -> None:
         self.places = {own: within for own, within in self.places.items() if own >= index}
         self._source.held = {within: self._source.held[within] for within in self.places.values()}
+
+    def close(self) -> None:
+        self._frames.close()
 
     def __getstate__(self) -> dict[str, Any]:
         return {"places": {}}

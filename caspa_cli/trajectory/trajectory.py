@@ -243,4 +243,6 @@ class Trajectory:
         return a, b, c
 
     def close(self) -> None:
+        if self.stream:
+            self.stream.close()
         self._current.close()

@@ -14,7 +14,7 @@ from caspa_cli import read_results
 from caspa_cli.results import csv_files, hdf5_files
 
 FORMAT_1 = PROJECT / "tests" / "results" / "format1"
-TABLES = ("clusters", "frames", "events", "labels", "thresholds", "rdf")
+TABLES = ("clusters", "frames", "events", "labels", "thresholds", "rdf", "composition", "profile", "compare", "domains")
 
 
 def assert_results_equal(one, other):
@@ -101,6 +101,24 @@ def test_format_1_still_opens(kind):
     caspa("plot -o figure.png", FORMAT_1 / f"{kind}.h5")
     caspa("merge -o again.csv", FORMAT_1 / f"{kind}.h5")
     assert Path("again.csv").read_bytes() == (FORMAT_1 / f"{kind}.csv").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("name", "table", "column", "values"),
+    [
+        ("analyze", "composition", "species", ["1", "2"] * 2),
+        ("domains", "domains", "shape", ["matrix", "cylinder"] * 2),
+        ("profile", "profile", "r", [0.5, 1.5] * 2),
+        ("compare", "compare", "salt", [0.1]),
+        ("shard", "rdf", "r", [0.5, 1.5]),
+    ],
+)
+def test_format_2_still_opens(name, table, column, values):
+    folder = FORMAT_1.with_name("format2")
+    from_csv, from_hdf5 = (read_results(folder / f"{name}.{ending}") for ending in ("csv", "h5"))
+    assert_results_equal(from_csv, from_hdf5)
+    assert getattr(from_csv, table)[column].tolist() == values
+    caspa("plot -o figure.png", folder / f"{name}.h5")
 
 
 @pytest.mark.parametrize(

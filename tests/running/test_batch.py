@@ -265,8 +265,8 @@ def test_workers_wait_for_a_slow_writer():
         def start(self, task):
             pass
 
-        def send(self, worker, block):
-            self.waiting.append((worker, (block, 1.0, list(block), {})))
+        def send(self, worker, job):
+            self.waiting.append((worker, (job.block, 1.0, list(job.block), {})))
             self.n_sent += 1
 
         def receive(self):

@@ -117,7 +117,10 @@ def test_a_sheet_is_cut_between_its_molecules():
 
 def test_mass_weights_with_massless_particles_that_have_no_row():
     files.write_dump(
-        "a.dump", np.array([[[1, 1, 1], [1.5, 1, 1], [2, 1, 1], [5, 5, 5]]]), columns="id mass x y z", mass=np.array([1, 1, 1, 0])
+        "a.dump",
+        np.array([[[1, 1, 1], [1.5, 1, 1], [2, 1, 1], [5, 5, 5]]]),
+        columns="id mass x y z",
+        mass=np.array([1, 1, 1, 0]),
     )
     assert len(table("analyze a.dump -c 1 --weights mass")) == 1
     assert written("a.dump -c 1 --weights mass")[2] == [0, 0, 0, -1]

@@ -1,8 +1,9 @@
-"""Seeded mutation of valid text files. Each must give an answer or an InputError.
+"""Seeded mutation of valid files. Each must give an answer or an InputError.
 
 usage: python -m support.fuzz N_MUTANTS      (from tests/)
 """
 
+import gzip
 import logging
 import random
 import sys
@@ -20,7 +21,7 @@ SPLICES = [b"\0", b"\n", b" ", b"\r", b"-", b".", b"e", b"e999", b"nan", b"inf",
 SPLICES += [b"9" * 30, b"1e-400", b"ITEM: TIMESTEP\n", b"x" * 70_000, b"-1", b"2000000000", b"999999999"]
 
 
-def samples(folder):
+def samples(folder, binary):
     points = np.random.default_rng(0).random((12, 3)) * 4
     words = {"element": ["C", "Si"] * 6, "mol": [1, 2] * 6, "mass": [1.5] * 12}
     dumps = [
@@ -31,7 +32,12 @@ def samples(folder):
     xyz = '12\nLattice="5 0 0 0 5 0 0 0 5" Properties=species:S:1:pos:R:3 pbc="T T F" Time=1\n'
     xyz += "".join(f"C {x:.3e} {y:.4f} {z}\n" for x, y, z in points)
     data = Path(files.write_data(folder / "sample.data", points, bonds=[(0, 1), (2, 3)])).read_text()
-    return [("dump", text.encode()) for text in dumps] + [("xyz", 2 * xyz.encode()), ("data", data.encode())]
+    texts = [("dump", text.encode()) for text in dumps] + [("xyz", 2 * xyz.encode()), ("data", data.encode())]
+    others = [("dump.gz", gzip.compress(dumps[0].encode(), mtime=0))]
+    for ending in ("xtc", "trr", "dcd") * binary:
+        files.write_with_mdanalysis(str(path := folder / f"sample.{ending}"), np.array([points, points]))
+        others.append((ending, path.read_bytes()))
+    return texts + others * binary
 
 
 def mutated(data, chance):
@@ -49,8 +55,8 @@ def mutated(data, chance):
     return data
 
 
-def fuzz(folder, n_mutants):
-    outcomes, valid = Counter(), samples(folder)
+def fuzz(folder, n_mutants, binary=False):
+    outcomes, valid = Counter(), samples(folder, binary)
     for seed in range(n_mutants):
         chance = random.Random(seed)
         ending, data = chance.choice(valid)
@@ -70,4 +76,4 @@ def fuzz(folder, n_mutants):
 if __name__ == "__main__":
     logging.disable()
     with tempfile.TemporaryDirectory() as scratch:
-        print(dict(fuzz(Path(scratch), int(sys.argv[1]))))
+        print(dict(fuzz(Path(scratch), int(sys.argv[1]), binary=True)))

@@ -48,6 +48,7 @@ def hybrid_candidates(extra: np.ndarray, is_bonded: bool, spins: bool | None, ha
         columns
         for columns in _hybrid_layouts(extra.shape[1])
         if ("mol" in columns or not is_bonded)
+        and ("Ellipsoids" in columns or not has_ellipsoids)
         and spins in (None, "density" in columns)
         and all(_fits(name, values, has_ellipsoids) for name, values in zip(columns[5:], extra.T, strict=True))
     ]

@@ -118,7 +118,7 @@ class DumpFrames(TextSource):
             assert header.step is not None
             body = start + header.body
             leap = self._leap(body, header, bytes_per_row, 2 * header.step - steps[-1]) if steps else None
-            end, following = leap or (self._scan(body, header), None)
+            end, following = leap or (self._scan(body, header, bytes_per_row or 64), None)
             if end is None:
                 return False
             bytes_per_row = (end - body) / max(header.count, 1)
@@ -157,12 +157,12 @@ class DumpFrames(TextSource):
             return None
         return (window_start + item, following) if following.step == next_step else None
 
-    def _scan(self, body: int, header: Header) -> int | None:
+    def _scan(self, body: int, header: Header, bytes_per_row: float) -> int | None:
         """The end of the frame, found by reading through it. None if the file ends first."""
         if self.is_pipe:  # the next frame may be long in coming
             return self.pass_lines(body, header.count)
         at, n_lines, tail = body, 0, b""
-        size = min(CHUNK >> 6 * self.sequential, 64 * header.count + 4096)
+        size = min(CHUNK, int(1.02 * bytes_per_row * header.count) + 4096)
         while True:
             chunk = self.handle.read(at, size + 4)  # the overlap finds a marker that straddles two chunks
             if (item := _find_item(chunk)) >= 0:

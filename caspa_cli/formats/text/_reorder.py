@@ -8,23 +8,24 @@ from cython.cimports.libc.string import memcpy
 
 
 def ascending_order(ids: cython.const[int64_t][::1]) -> np.ndarray | None:
-    """The order that sorts ids that are each of a range once, as most dumps have them; else None."""
+    """The order that sorts ids that are unique and fill a good part of their range, as in most dumps; else None."""
     n: cython.Py_ssize_t = ids.shape[0]
-    order = np.empty(n, np.int64)
-    place: cython.pointer[int64_t] = cython.cast(cython.pointer[int64_t], start_of(order))
     lowest: int64_t = INT64_MAX
+    highest: int64_t = 0
     row: cython.Py_ssize_t
     for row in range(n):
-        place[row] = -1
-        lowest = min(lowest, ids[row])
+        lowest, highest = min(lowest, ids[row]), max(highest, ids[row])
+    if lowest < 0 or highest - lowest >= 16 * n:
+        return None
+    order = np.full(highest - lowest + 1, -1, np.int64)
+    place: cython.pointer[int64_t] = cython.cast(cython.pointer[int64_t], start_of(order))
     for row in range(n):
-        if ids[row] - lowest >= n:
-            return None
         place[ids[row] - lowest] = row
-    unfilled: int64_t = 0  # an id that comes twice leaves a place empty
-    for row in range(n):
-        unfilled |= place[row]
-    return None if unfilled < 0 else order
+    n_found: cython.Py_ssize_t = 0
+    for row in range(highest - lowest + 1):
+        place[n_found] = place[row]
+        n_found += place[row] >= 0
+    return order[:n] if n_found == n else None
 
 
 def take(values: np.ndarray, order: cython.const[int64_t][::1]) -> np.ndarray:

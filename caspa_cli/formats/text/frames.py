@@ -109,10 +109,6 @@ class TextSource(Source):
         self._last_read = -1
         return open_text(self.path)
 
-    def close(self) -> None:
-        if self._finding is None or not self.is_pipe:
-            super().close()
-
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_finding": None, "_first": [], "held": {}}
 

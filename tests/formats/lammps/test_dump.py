@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support import files
+from support.cli import caspa
 from support.files import CUBE, TILTED, dump_frame, read_frames, write_data, write_dump
 from support.fuzz import fuzz
 
@@ -228,3 +230,28 @@ def test_data_file_as_topology():
 def test_mutated_files_give_an_answer_or_a_clear_error(tmp_path):
     outcomes = fuzz(tmp_path, 5000)
     assert min(outcomes["answer"], outcomes["error"]) > 500
+
+
+def test_mutated_binary_and_compressed_files(tmp_path):
+    assert fuzz(tmp_path, 1500, binary=True).keys() == {"answer", "error"}
+
+
+@pytest.mark.usefixtures("each_vector_width")
+@pytest.mark.parametrize("types", ["1", "1,3", "12", "4"])
+def test_skipping_lines_changes_no_answer(types):
+    random = np.random.default_rng(0)
+    kinds = np.append(random.choice([1, 2, 3, 12, 21], 2999), 4)
+    frames = random.random((3, 3000, 3)) * 10
+    files.write_dump("a.dump", frames.round(4), type=kinds, order=random.permutation(3000))
+    line = "analyze a.dump -c 1 --min-size 1 --track"
+    assert caspa(f"{line} -t {types}").stdout == caspa(f"{line} -s 'type {types.replace(',', ' ')}'").stdout
+
+
+@pytest.mark.usefixtures("each_vector_width")
+@pytest.mark.parametrize("damage", ["1500 2 1 1", "1500 2 1 1 1 1", "1500 2\n1 1", "1500 1 1 x 1"])
+def test_damage_is_noticed_in_lines_that_are_skipped(damage):
+    frames = np.random.default_rng(0).random((3, 2000, 3)).round(4) * 10
+    lines = Path(files.write_dump("a.dump", frames, type=np.resize([1, 2], 2000))).read_text().splitlines()
+    lines[2009 + 9 + 1499] = damage
+    Path("a.dump").write_text("\n".join(lines) + "\n")
+    assert "frame 1: line 3518" in caspa("analyze a.dump -t 1 -c 1", status=1).stderr

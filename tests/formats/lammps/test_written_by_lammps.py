@@ -179,8 +179,8 @@ def test_image_flags_make_a_molecule_whole_without_bonds(caplog):
 
 def test_bond_files_of_processors_and_of_runs():
     script = f"""{ROD}
-        group low id 1:11
-        group high id 11:20 1
+        group low id 1:21
+        group high id 21:39 1
         compute low low property/local batom1 batom2
         compute high high property/local batom1 batom2
         dump a all atom 10 NAME.dump
