@@ -1,10 +1,10 @@
-"""Answers against other programs: perconet, gmx clustsize, OVITO and freud. Stops at the first that differs."""
+"""Answers against perconet, gmx clustsize, OVITO, freud and percolation theory. Stops at the first that differs."""
 
 import numpy as np
 
 from benchmarks import peers, workloads
 from benchmarks.measure import SCRATCH, caspa, check, gmx
-from caspa_cli import find_clusters, read_results
+from caspa_cli import compare, find_clusters, read_results, sweep
 
 
 def bonded_networks() -> None:
@@ -87,7 +87,31 @@ def viewers() -> None:
     print("OVITO opens stitched files of all six formats")
 
 
+def wrapping_chances() -> None:
+    """Pinson's chances that discs at their threshold wrap a square cell along x, along any axis, and along both."""
+    side, n_samples, random = 60, 4000, np.random.default_rng(0)
+    wraps = np.zeros((n_samples, 2), bool)
+    for sample in wraps:
+        points = random.random((random.poisson(1.128087 * 4 / np.pi * side**2), 3)) * (side, side, 0)
+        sample[:] = find_clusters(points, [side, side, 1], 1.0, periodic="xy").winding.any(axis=(0, 1))[:2]
+    found = np.array([wraps[:, 0].mean(), wraps.any(axis=1).mean(), wraps.all(axis=1).mean()])
+    check(np.allclose(found, [0.52106, 0.69047, 0.35164], atol=4 * 0.5 / n_samples**0.5), f"Pinson's chances, {found}")
+    print("discs at the threshold wrap with chances", *(f"{chance:.3f}" for chance in found), "(0.521 0.690 0.352)")
+
+
+def sphere_threshold() -> None:
+    results = []
+    for side in (10, 20):
+        n = round(0.34189 * 6 / np.pi * side**3)  # so that the threshold is at a cutoff of 1
+        frames = np.random.default_rng(side).random((400, n, 3)) * side
+        workloads.write_dump(name := f"spheres{side}.dump", frames, np.ones(n, int), side, len(frames))
+        results.append(sweep(SCRATCH / name, cutoffs="0.94:1.06:0.015", tag={"side": side}, quiet=True))
+    crossing = compare(results, by="cutoff", group="side").provenance["crossings"][0]
+    check(abs(crossing["value"] - 1) < 4 * crossing["error"] < 0.05, f"the threshold of spheres, {crossing}")
+    print(f"the curves of two boxes of spheres cross at {crossing['value']:.3f} +/- {crossing['error']:.3f} (1)")
+
+
 if __name__ == "__main__":
     SCRATCH.mkdir(parents=True, exist_ok=True)
-    for comparison in (bonded_networks, clustsize, lengths, viewers):
+    for comparison in (bonded_networks, clustsize, lengths, viewers, wrapping_chances, sphere_threshold):
         comparison()

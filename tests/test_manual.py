@@ -26,7 +26,7 @@ def blocks(page, language):
 
 def succeeds(*command, **variables):
     run = subprocess.run(command, capture_output=True, text=True, timeout=300, env=os.environ | variables)
-    assert run.returncode == 0, run.stderr
+    assert run.returncode == 0, run.stderr or run.stdout
     return run.stdout
 
 
@@ -47,7 +47,9 @@ def stand_ins():
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=lambda page: page.name)
 def test_commands(page):
     lines = "".join(blocks(page, "sh")).splitlines()
-    succeeds("bash", "-e", "-c", "\n".join(line for line in lines if not line.startswith("make ")))
+    said = succeeds("bash", "-e", "-c", "\n".join(["exec 2>&1", *(x for x in lines if not x.startswith("make "))]))
+    for line in "".join(blocks(page, "text")).splitlines():
+        assert " ".join(line.split()).strip(".") in " ".join(said.split())
 
 
 @pytest.mark.usefixtures("stand_ins")
@@ -59,9 +61,12 @@ def test_python():
 
 @pytest.mark.usefixtures("stand_ins")
 def test_slurm_scripts():
-    for index in range(4):
-        succeeds("bash", "array.sbatch", SLURM_ARRAY_TASK_ID=str(index))
-    succeeds("bash", "-c", Path("array.sbatch").read_text().rpartition("ended: ")[2])
+    array = {"SLURM_ARRAY_JOB_ID": "77", "SLURM_ARRAY_TASK_COUNT": "2"}
+    for index in "01":
+        succeeds(
+            "bash", "-c", 'sbatch() { echo "$3" >> queued; }; source array.sbatch', SLURM_ARRAY_TASK_ID=index, **array
+        )
+    succeeds("bash", "queued")
     merged = read_results("run.h5")
     Path("run.h5").unlink()
     succeeds("bash", "-c", 'srun() { shift; mpiexec -n 3 "$@"; }; source mpi.sbatch')
@@ -71,10 +76,11 @@ def test_slurm_scripts():
 @pytest.mark.usefixtures("stand_ins")
 def test_example_makefile():
     Path("runs").mkdir()
-    for name in "ab":
+    for name in ("salt0.1_a", "salt0.2_a"):
         shutil.copy("run.lammpstrj", f"runs/{name}.lammpstrj")
     succeeds("make", "-j2")
-    assert sorted(os.listdir("results")) == ["a.h5", "a.html", "b.h5", "b.html"]
+    assert len(list(Path("results").glob("*.html"))) == 2
+    assert read_results("scan.csv").compare["salt"].tolist() == [0.1, 0.2]
     succeeds("make", "--question")
 
 

@@ -23,7 +23,7 @@ def using_threads(count: int) -> Iterator[None]:
 
 
 def slabs(n: int) -> list[tuple[int, int]]:
-    count = max(1, min(_allowed.get(), n // SMALLEST_SLAB))
+    count = min(_allowed.get(), n // SMALLEST_SLAB)
     return list(pairwise(k * n // count for k in range(count + 1))) if count > 1 else [(0, n)]
 
 

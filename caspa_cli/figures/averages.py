@@ -46,7 +46,7 @@ def draw_profile(figure: Any, table: np.ndarray, provenance: dict[str, Any]) -> 
 
 def draw_comparison(figure: Any, table: np.ndarray, provenance: dict[str, Any]) -> None:
     by, group = provenance["settings"]["by"], provenance["settings"]["group"]
-    quantities = {f"p{d}": f"chance of percolating in {d}-d" + " or more" * (d < 3) for d in (1, 2, 3)}
+    quantities = {f"p{d}": f"chance of percolating\nin {d}-d" + " or more" * (d < 3) for d in (1, 2, 3)}
     others = [
         (name, label) for name, label in _BESIDE_THE_CHANCES.items() if f"{name}_error" in (table.dtype.names or ())
     ]

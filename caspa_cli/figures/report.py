@@ -18,6 +18,7 @@ h1 { margin-bottom: 0.2rem; } h3 { font-size: 1rem; margin: 0 0 0.3rem; } img { 
 table { border-collapse: collapse; width: 100%; } tr { border-top: 1px solid #e4e4e4; }
 th { font-weight: normal; text-align: left; color: #555; padding: 0.1rem 1rem 0.1rem 0; overflow-wrap: break-word; }
 td { text-align: right; font-variant-numeric: tabular-nums; white-space: pre-wrap; }
+.summary td { white-space: pre; }
 """
 
 
@@ -53,7 +54,7 @@ def report_html(panels: Sequence[Panel], provenance: dict[str, Any], summary: di
     body = ["<h1>caspa report</h1>", f'<p class="about">{about}</p>']
     if summary:
         body += [f'<p class="warning">Warning: {escape(warning)}.</p>' for warning in summary["warnings"]]
-        body += ["<h2>Summary</h2>", _tables(sections(summary))]
+        body += ["<h2>Summary</h2>", f'<div class="summary">{_tables(sections(summary))}</div>']
     for panel in panels:
         image = base64.b64encode(render(compose([panel], None), "png")).decode()
         body.append(f'<h2>{panel.title}</h2><img alt="{panel.title}" src="data:image/png;base64,{image}">')

@@ -97,6 +97,6 @@ def draw_gel(figure: Any, window: Window) -> None:
             axes.axvline(time, color=COLORS[3], linestyle="dashed", linewidth=1, label=f"gel time, {time:g}")
     column[0].set_ylim(-0.03, 1.03)
     if len(series) > 1 and np.nan_to_num(series[1]).max() > 20:
-        column[1].set_yscale("log")
+        style.logarithmic_y(column[1])
     legend_beside(column[0])
     time_axis(column[-1], window)

@@ -57,7 +57,8 @@ def draw_sizes(figure: Any, sums: ClusterSums) -> None:
         if not style.is_wide(values[0], values[-1]):
             axes.set_xlim(max(edges[0] - 2 * widths[0], 0), edges[-1] + 2 * widths[0])
         if bottom.max() > 300 * bottom[seen].min():
-            axes.set(yscale="log", ylim=(bottom[seen].min() / 3, 2 * bottom.max()))
+            style.logarithmic_y(axes)
+            axes.set_ylim(bottom[seen].min() / 3, 2 * bottom.max())
     legend_beside(axes)
 
 

@@ -140,6 +140,13 @@ def count_axis(axes: Axes, label: str, lowest: float, highest: float) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
 
 
+def logarithmic_y(axes: Axes) -> None:
+    """With plain numbers, since the usual ones are mathematical text, which is turned off."""
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
 def is_wide(lowest: float, highest: float) -> bool:
     return highest > 150 and highest > 30 * lowest
 

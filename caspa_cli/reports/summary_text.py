@@ -107,7 +107,7 @@ def _of_clusters(summary: Summary) -> Iterator[Section]:
         for name, share in summary["morphology"]["shares"].items()
         if share >= 0.0005
     ]
-    note = ("these names go by dimension and lengths", "caspa domains tells vesicles, pores and phases")
+    note = ("names go by dimension and lengths alone", "for phases, see caspa domains")
     yield f"Morphology: {summary['morphology']['description']}", [*shares, note]
     if summary["gel"]:
         yield "Gel", _gel(summary["gel"], length, time)
@@ -160,7 +160,7 @@ def _gel(gel: dict[str, Any], length: str, time: str) -> list[tuple[str, str]]:
     if gel["correlation_length"] is not None:
         rows.append(("correlation length a frame earlier", f"{gel['correlation_length']:.3g}{length}"))
     final = "none" if gel["final_fraction"] is None else f"{gel['final_fraction']:.3f}"
-    return [*rows, ("gel fraction at the end", final), ("the means below", "are over a run that gels")]
+    return [*rows, ("gel fraction at the end", final), ("the means below", "span the gelation")]
 
 
 def _micelles(micelles: dict[str, Any], unit: str | None) -> Iterator[Section]:
@@ -183,9 +183,7 @@ def _micelles(micelles: dict[str, Any], unit: str | None) -> Iterator[Section]:
             [
                 (
                     span,
-                    "  ".join(
-                        f"{np.average(against[name][own], weights=against['count'][own]):#.3g}" for name in names
-                    ),
+                    "  ".join(f"{np.average(against[name][own], weights=against['count'][own]):.3f}" for name in names),
                 )
                 for span, own in _binned(against["value"].tolist())
             ],

@@ -4,7 +4,9 @@
 #SBATCH --time=01:00:00
 #SBATCH --requeue
 set -e
+PART="part$SLURM_ARRAY_JOB_ID"
+if [ "$SLURM_ARRAY_TASK_ID" = 0 ] && [ -z "$SLURM_RESTART_COUNT" ]; then
+    sbatch --dependency="afterok:$SLURM_ARRAY_JOB_ID" --wrap "caspa merge $PART.*.h5 -o run.h5"
+fi
 caspa analyze run.lammpstrj --config caspa.toml --resume \
-    --shard "$SLURM_ARRAY_TASK_ID/4" -o "part$SLURM_ARRAY_TASK_ID.h5"
-
-# When all four have ended: caspa merge part?.h5 -o run.h5
+    --shard "$SLURM_ARRAY_TASK_ID/$SLURM_ARRAY_TASK_COUNT" -o "$PART.$SLURM_ARRAY_TASK_ID.h5"

@@ -1,4 +1,4 @@
-"""Draw the manual's pictures again: make figures. Those of the triblock page come from its own commands."""
+"""Draw the manual's pictures again: make figures. Those of three pages come from their own commands."""
 
 import re
 import shutil
@@ -13,8 +13,8 @@ HERE = Path(__file__).absolute().parent
 DATA = HERE.parents[1] / "data"
 
 
-def from_the_walkthrough() -> None:
-    commands = "".join(re.findall(r"```sh\n(.*?)```", (HERE.parent / "triblock.md").read_text(), re.DOTALL))
+def from_the_commands(page: str) -> None:
+    commands = "".join(re.findall(r"```sh\n(.*?)```", (HERE.parent / page).read_text(), re.DOTALL))
     with tempfile.TemporaryDirectory() as scratch:
         Path(scratch, "data").symlink_to(DATA)
         subprocess.run(["bash", "-e", "-c", commands], cwd=scratch, check=True)
@@ -55,4 +55,5 @@ def touching_faces() -> None:
 if __name__ == "__main__":
     touching_faces()
     energies()
-    from_the_walkthrough()
+    for page in ("triblock.md", "domains.md", "recipes.md"):
+        from_the_commands(page)
