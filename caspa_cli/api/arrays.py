@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from caspa_cli.engine._threads import using_threads
 from caspa_cli.engine.cell import OPEN, Cell, cell_vectors, make_cell, parse_periodic
 from caspa_cli.engine.clusters import Clusters, checked_positions, cluster
 from caspa_cli.engine.connectivity import Connectivity, connect
 from caspa_cli.engine.domains import Density, Domains
 from caspa_cli.engine.frame import Frame, Labels, Particles
-from caspa_cli.engine.threads import using_threads
 from caspa_cli.engine.voxels import mean_spacing
 from caspa_cli.errors import InputError, listing
 

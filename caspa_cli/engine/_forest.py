@@ -16,8 +16,8 @@ from cython.cimports.libc.stdint import int32_t, int64_t
 from cython.cimports.libc.stdlib import free, realloc
 from cython.cimports.libc.string import memset
 
+from caspa_cli.engine._threads import side_by_side, slabs
 from caspa_cli.engine.buffers import borrow, give_back
-from caspa_cli.engine.threads import side_by_side, slabs
 from caspa_cli.errors import InputError
 
 
@@ -58,6 +58,13 @@ class Forest:
 
         A tree's root is its lowest slot in whatever order it was joined, so nothing later depends on the slabs.
         """
+        slot: int32_t = 0
+        if len(parts) == 1:
+            while slot < self.grid.n:
+                PyErr_CheckSignals()
+                slot, n_joined = self.join_inside(neighbours, slot, self.grid.n)
+                self.n_trees -= n_joined
+            return
         ends = [max(begin, self.grid.clear_of(end)) if end < self.grid.n else end for begin, end in parts]
         for spans in (
             [(part[0], end) for part, end in zip(parts, ends, strict=True)],

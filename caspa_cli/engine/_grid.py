@@ -13,8 +13,8 @@ from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.libc.stdint import int32_t, int64_t, uint32_t, uint64_t
 from cython.cimports.libc.string import memset
 
+from caspa_cli.engine._threads import side_by_side, slabs
 from caspa_cli.engine.buffers import borrow, give_back
-from caspa_cli.engine.threads import side_by_side, slabs
 from caspa_cli.errors import InputError
 
 MAX_EXTENT_IN_CUTOFFS = 1e12

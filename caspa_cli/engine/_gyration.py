@@ -12,8 +12,8 @@ from cython.cimports.libc.math import INFINITY, NAN, fabs, floor, sqrt
 from cython.cimports.libc.stdint import int32_t, int64_t
 from cython.cimports.libc.string import memset
 
+from caspa_cli.engine._threads import side_by_side, slabs
 from caspa_cli.engine.buffers import borrow, give_back
-from caspa_cli.engine.threads import side_by_side, slabs
 
 LOOKAHEAD = declare(cython.int, 24)  # points by which a prefetch leads its use
 

@@ -11,8 +11,8 @@ from caspa_cli.engine import _gyration
 from caspa_cli.engine._forest import Forest
 from caspa_cli.engine._grid import Grid, all_below
 from caspa_cli.engine._search import Neighbours
+from caspa_cli.engine._threads import side_by_side, slabs
 from caspa_cli.engine.cell import Cell
-from caspa_cli.engine.threads import side_by_side, slabs
 from caspa_cli.errors import InputError
 
 MAX_PARTICLES = 1_000_000_000

@@ -1,8 +1,10 @@
 """Workers on this machine. Unlike the standard library's pools, neither side outlives or waits for a dead other."""
 
+import mmap
 import multiprocessing
 import pickle
 import sys
+from contextlib import suppress
 from multiprocessing.connection import wait
 from typing import Any, Self
 
@@ -10,15 +12,18 @@ from caspa_cli.errors import RunError
 from caspa_cli.running.signals import leave_signals_to_the_writer
 from caspa_cli.running.workers import Job, Outcome, Task, work
 
+_TRAY_BYTES = 32 << 20  # shared with a worker for parcels, which a pipe would copy several times over
 
-def _serve(pickled_task: bytes, pipe: Any, inherited: list[Any]) -> None:
+
+def _serve(pickled_task: bytes, pipe: Any, tray: Any, inherited: list[Any]) -> None:
     leave_signals_to_the_writer()
     for other in inherited:
         other.close()  # or the writer's death would never close them
     task = pickle.loads(pickled_task)
     try:
         while True:
-            pipe.send(work(lambda: task, pipe.recv(), "a worker"))
+            job = pipe.recv() or pickle.loads(tray)
+            pipe.send(work(lambda: task, job, "a worker"))
     except (EOFError, OSError):
         return
 
@@ -28,6 +33,7 @@ class ProcessPool:
         self.size = size
         self._pipes: list[Any] = []
         self._processes: list[Any] = []
+        self._trays: list[mmap.mmap | None] = []
 
     def __enter__(self) -> Self:
         return self
@@ -46,14 +52,22 @@ class ProcessPool:
         for _ in range(self.size):
             ours, theirs = context.Pipe()
             self._pipes.append(ours)
-            process = context.Process(target=_serve, args=(pickled_task, theirs, self._pipes if forks else []))
+            self._trays.append(tray := mmap.mmap(-1, _TRAY_BYTES) if forks else None)
+            process = context.Process(target=_serve, args=(pickled_task, theirs, tray, self._pipes if forks else []))
             process.start()
             self._processes.append(process)
             theirs.close()
 
     def send(self, worker: int, job: Job) -> None:
+        """A worker has one parcel at a time, so its tray is free."""
+        message: Job | None = job
+        if job.parcel and (tray := self._trays[worker]) is not None:
+            with suppress(ValueError):  # it does not fit
+                tray.seek(0)
+                pickle.dump(job, tray)
+                message = None
         try:
-            self._pipes[worker].send(job)
+            self._pipes[worker].send(message)
         except OSError:
             raise self._death(worker) from None
 

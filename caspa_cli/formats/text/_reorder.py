@@ -22,6 +22,10 @@ def ascending_order(ids: cython.const[int64_t][::1]) -> np.ndarray | None:
     for row in range(n):
         place[ids[row] - lowest] = row
     n_found: cython.Py_ssize_t = 0
+    if highest - lowest < n:
+        for row in range(highest - lowest + 1):
+            n_found += place[row] >= 0
+        return order if n_found == n else None
     for row in range(highest - lowest + 1):
         place[n_found] = place[row]
         n_found += place[row] >= 0

@@ -1,8 +1,6 @@
 """Threads inside one large frame. Each takes a slab of an array, and no result depends on their number."""
 
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from itertools import pairwise
 from typing import TypeVar
@@ -13,13 +11,17 @@ Result = TypeVar("Result")
 _allowed = ContextVar("threads", default=1)
 
 
-@contextmanager
-def using_threads(count: int) -> Iterator[None]:
-    before = _allowed.set(count)
-    try:
-        yield
-    finally:
-        _allowed.reset(before)
+class using_threads:
+    """A context. It is a class since a generator's cost would tell in a small frame."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+
+    def __enter__(self) -> None:
+        self._before = _allowed.set(self._count)
+
+    def __exit__(self, *_: object) -> None:
+        _allowed.reset(self._before)
 
 
 def slabs(n: int) -> list[tuple[int, int]]:
@@ -30,6 +32,8 @@ def slabs(n: int) -> list[tuple[int, int]]:
 def side_by_side(work: Callable[..., Result], arguments: Sequence[tuple[object, ...]]) -> list[Result]:
     if len(arguments) == 1:
         return [work(*arguments[0])]
+    from concurrent.futures import ThreadPoolExecutor
+
     with ThreadPoolExecutor(len(arguments) - 1) as pool:
         others = [pool.submit(work, *own) for own in arguments[1:]]
         return [work(*arguments[0]), *(other.result() for other in others)]
