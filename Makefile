@@ -13,7 +13,7 @@ demo: $(VENV)/installed
 	$(BIN)/caspa plot demo/triblock.csv -o demo/report.html
 
 test: $(VENV)/extra-test
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/extra-lint
 	$(BIN)/ruff check .
@@ -38,7 +38,7 @@ sanitize: $(VENV)/extra-test $(VENV)/extra-packages
 		$(BIN)/pip install -q --no-deps --no-cache-dir --target build/asan build/asan/*.tar.gz
 	$(ASAN) -c "import caspa_cli; assert 'asan' in caspa_cli.__file__"
 	$(ASAN) -m support.fuzz $(MUTANTS)
-	$(ASAN) -m pytest -q tests/engine tests/formats tests/results tests/studies/test_tracking.py
+	$(ASAN) -m pytest -q tests/engine tests/formats tests/results tests/studies/test_tracking.py tests/studies/test_domains.py
 
 # An sdist and a wheel built from it, in dist/. The wheel is then tried away from the checkout.
 packages: $(VENV)/extra-packages

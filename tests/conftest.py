@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -5,6 +6,10 @@ from pathlib import Path
 import pytest
 
 from caspa_cli.engine import _vectors
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every collection of garbage walks all the libraries that the tests import
 
 
 @pytest.fixture(params=["portable", "avx2", "avx512"])

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from caspa_cli.engine.clusters import Census, Clusters, measure
 from caspa_cli.engine.connectivity import Connectivity, check_bonds, connect, particle_sites
 from caspa_cli.engine.frame import Fact, Frame, Labels
@@ -109,10 +111,13 @@ class Method:
     by_mass: bool = False
     auto_cutoff: bool = False
     min_molecules: int = 0
+    least_mass: float = 0
 
     def measure(self, frame: Frame, stitch: bool = False) -> tuple[Clusters, Census]:
         masses = frame.particles.masses
         weights = frame.derived("masses", lambda: frame.pick(masses)) if self.by_mass and masses is not None else None
+        if weights is not None and self.least_mass:
+            weights = np.where(weights == 0, self.least_mass, weights)
         check_bonds(frame, self.rules)
         sites, cutoff = particle_sites(frame, self.rules)
         return measure(sites, cutoff, self.min_size, self.min_molecules, weights=weights, stitch=stitch)

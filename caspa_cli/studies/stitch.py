@@ -62,7 +62,8 @@ class Stitcher:
     def laid_out(self, frame: Frame) -> tuple[Frame, np.ndarray, int]:
         """With the axes and the dimension of the largest cluster in it."""
         settings, cell = self._settings, frame.cell
-        found, census = replace(self.method, min_size=1, min_molecules=0).measure(frame, stitch=True)  # to place all
+        # Every particle needs a place, even a lone one with no mass.
+        found, census = replace(self.method, min_size=1, min_molecules=0, least_mass=1e-100).measure(frame, stitch=True)
         is_large = (found.size >= self.method.min_size) & (census.n_molecules >= self.method.min_molecules)
         has_row = is_large | (found.dimension > 0)
         rank = np.where(has_row, has_row.cumsum() - 1, -1)
