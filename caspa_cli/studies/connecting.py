@@ -89,7 +89,8 @@ class Connecting(Linking):
 
     def needs(self, **more: Any) -> Needs:
         molecules = more.pop("molecules", False) or self.min_molecules
-        return super().needs(**more, molecules=molecules, masses=self.weights == "mass")
+        others = more.pop("others", False) or self.cutoff == "auto"  # between walls, they tell g(r) the volume
+        return super().needs(**more, others=others, molecules=molecules, masses=self.weights == "mass")
 
     def method(self, reader: FrameReader, earlier: dict[str, Any] | None = None) -> "Method":
         """`earlier` holds what --cutoff auto chose before, if this run goes on from another."""
