@@ -13,7 +13,6 @@ from caspa_cli.errors import InputError
 
 NODES_A_WIDTH = 1.5
 MAX_NODES = 250_000_000
-BYTES_A_NODE = 28
 _MARGIN = 3  # widths of empty space beyond particles that no wall bounds
 _NEIGHBOUR = 12
 _HIGHEST_PEAK = 2  # in 1 / width. Finer structure is smoothed away
@@ -48,7 +47,7 @@ class Voxels:
         return places
 
 
-def lay_voxels(positions: np.ndarray, cell: Cell, width: float, n_dimensions: int, most: int = MAX_NODES) -> Voxels:
+def lay_voxels(positions: np.ndarray, cell: Cell, width: float, n_dimensions: int) -> Voxels:
     if not 0 < width < math.inf:
         raise InputError(f"the width must be a positive length, not {width:g}")
     cell.check_cutoff(width, "the width")
@@ -61,13 +60,13 @@ def lay_voxels(positions: np.ndarray, cell: Cell, width: float, n_dimensions: in
         corner += axis * (low - corner @ axis)
     lengths = np.linalg.norm(edges, axis=1)[:n_dimensions]
     counts = _counts(lengths, rank, width)
-    if _n_nodes(counts, rank) > most:
-        fitting = NODES_A_WIDTH * (lengths.prod() / most) ** (1 / n_dimensions)
-        while _n_nodes(_counts(lengths, rank, fitting := float(f"{fitting * 1.06:.2g}")), rank) > most:
+    if _n_nodes(counts, rank) > MAX_NODES:
+        fitting = NODES_A_WIDTH * (lengths.prod() / MAX_NODES) ** (1 / n_dimensions)
+        while _n_nodes(_counts(lengths, rank, fitting := float(f"{fitting * 1.06:.2g}")), rank) > MAX_NODES:
             pass
         raise InputError(
-            f"a width of {width:g} needs a grid of {_n_nodes(counts, rank):.3g} nodes, and the limit is {most:.3g}; "
-            f"a width of {fitting:g} would fit"
+            f"a width of {width:g} needs a grid of {_n_nodes(counts, rank):.3g} nodes, "
+            f"and the limit is {MAX_NODES:.3g}; a width of {fitting:g} would fit"
         )
     steps = edges / np.array(counts)[:, None]
     # The tetrahedra share the diagonal a + b + c, so the signs that make it shortest make them most regular.

@@ -13,6 +13,7 @@ from caspa_cli.engine.domains import Domains, Surface
 from caspa_cli.engine.phases import PHASES
 from caspa_cli.figures import scene, style
 from caspa_cli.figures.style import GREY, PALETTE, with_unit
+from caspa_cli.reports.phases import spell_starts
 from caspa_cli.reports.window import Window
 
 _PHASE_COLORS = dict(zip(PHASES, ("#E8E8E8", *PALETTE[:6], *PALETTE[7:], GREY), strict=True))
@@ -24,7 +25,7 @@ def draw_phases(figure: Any, window: Window) -> None:
     frames = window.frames[np.argsort(window.frames["time"], kind="stable")]
     band, *column = figure.subplots(4, sharex=True, height_ratios=[0.4, 1, 1, 1])
     edges = style.edges_around(frames["time"])
-    starts = np.flatnonzero(np.append(True, frames["phase"][1:] != frames["phase"][:-1]))
+    starts = spell_starts(frames["phase"])
     spans = np.column_stack([edges[starts], np.diff(edges[[*starts, -1]])])
     present = [name for name in PHASES if name in frames["phase"][starts]]
     for name in present:

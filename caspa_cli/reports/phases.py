@@ -17,11 +17,15 @@ def phase_shares(window: Window) -> dict[str, Any]:
     return {name: estimate(phases == name, 0, 1) for name in names[np.argsort(-counts, kind="stable")].tolist()}
 
 
+def spell_starts(phases: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(np.append(True, phases[1:] != phases[:-1]))
+
+
 def phase_spells(window: Window) -> list[dict[str, Any]]:
     """Each stretch of frames with one phase, in order of time."""
     frames = window.frames[:: np.sign(window.step)]
     times = frames["time"]
-    starts = np.flatnonzero(np.append(True, frames["phase"][1:] != frames["phase"][:-1]))
+    starts = spell_starts(frames["phase"])
     return [
         {"phase": frames["phase"][start], "time": [times[start], times[end - 1]], "n_frames": end - start}
         for start, end in zip(starts, [*starts[1:], len(frames)], strict=True)
