@@ -9,7 +9,7 @@ from benchmarks import workloads
 from benchmarks.measure import SCRATCH, Row, fastest
 from caspa_cli import Clusters, find_clusters
 from caspa_cli.results import tables
-from caspa_cli.results.writers import FileWriter
+from caspa_cli.results.work_folder import FileWriter
 
 
 def _write(found: Clusters, name: str) -> None:

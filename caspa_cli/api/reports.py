@@ -15,7 +15,8 @@ from caspa_cli.reports.summary import SUMMARISED, summarise
 from caspa_cli.reports.window import Window
 from caspa_cli.results.safe_files import check_output
 from caspa_cli.results.stored import ResultOrPath, Results, Tables, open_result
-from caspa_cli.results.writers import FileWriter, StreamWriter, Writer
+from caspa_cli.results.work_folder import FileWriter
+from caspa_cli.results.writers import StreamWriter, Writer
 from caspa_cli.running.merge import merge as merge_parts
 from caspa_cli.running.settings import STANDARD_OUTPUT, Tagging
 from caspa_cli.settings import (

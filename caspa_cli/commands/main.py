@@ -25,6 +25,7 @@ from caspa_cli.commands import (
     thresholds,
 )
 from caspa_cli.errors import InputError, RunError, UsageError, log
+from caspa_cli.formats.mdanalysis.loading import defer_unused_parts
 from caspa_cli.running.signals import signals_prevailing, stop_on_signals
 
 _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -82,5 +83,6 @@ def run(arguments: Sequence[str] | None = None) -> NoReturn:
 def main() -> None:
     # Frames are what runs in parallel. Thread pools would only multiply with the workers, and slow the start.
     os.environ.update(dict.fromkeys(_THREAD_POOLS, "1"))
+    defer_unused_parts()
     stop_on_signals()
     run()

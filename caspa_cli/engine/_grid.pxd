@@ -11,7 +11,7 @@ cdef class Grid:
     cdef readonly double reach
     cdef readonly object cell
     cdef readonly object particle_of
-    cdef object kept, searched
+    cdef object positions, kept, searched
     cdef int32_t *order
     cdef double[3] *wrapped
     cdef float *rounded[3]

@@ -42,7 +42,7 @@ class Grid:
             self.extent[k] = self.steps[k][k]
             self.per_box[k] = 1 / self.extent[k] if k < self.rank else 0
         self.tilted = self.steps[1][0] != 0 or self.steps[2][0] != 0 or self.steps[2][1] != 0
-        self.single = positions.itemsize == 4
+        self.positions, self.single = positions, positions.itemsize == 4
         self.given = cast(cython.p_char, start_of(positions))
         if self.rank < 3 and self.n:
             self.bound_open_directions()
@@ -61,7 +61,6 @@ class Grid:
         self.buckets = cast(cython.pointer[uint32_t], block + 3 * (n + OVERRUN))
         self.starts = block + 4 * (n + OVERRUN)
         self.sort()
-        self.given = cython.NULL
 
     def choose_cells(self) -> None:
         """Cells are at least `reach` wide. If they outnumber the points by far, they share a table of buckets."""
@@ -219,6 +218,26 @@ class Grid:
                     self.wrapped[slot][k] = point[k]
                     self.rounded[k][slot] = cast(cython.float, local[k])
 
+    def wrap_and_move(
+        self,
+        labels: cython.const[int32_t][::1],
+        moves: cython.const[double][:, ::1],
+        moved: double[:, ::1],
+        begin: int32_t,
+        end: int32_t,
+    ) -> None:
+        """Each particle's image in the brick, plus row 1 + its label of `moves`."""
+        k: cython.int
+        particle: int32_t
+        point = declare(double[3])
+        local = declare(double[3])
+        with cython.nogil:
+            for particle in range(begin, end):
+                prefetch(cython.address(moves[labels[min(particle + LOOKAHEAD, end - 1)] + 1, 0]))
+                self.wrap(particle, point, local)
+                for k in range(3):
+                    moved[particle, k] = point[k] + moves[labels[particle] + 1, k]
+
     def clear_of(self, slot: int32_t) -> int32_t:
         """The end of the slots whose search looks at no slot from this one on. Not for a hashed grid."""
         lowest: int64_t = self.buckets[slot - OVERRUN]
@@ -284,18 +303,3 @@ class Grid:
                 shortest = self.distance(i, j, trial)
                 for k in range(3):
                     shift[k] = trial[k]
-
-
-def all_below(positions: np.ndarray, limit: double) -> bool:
-    """Whether every number of a contiguous float32 or float64 array is smaller in size than the limit. Not so nan."""
-    k: cython.Py_ssize_t
-    count: cython.Py_ssize_t = np.size(positions)
-    numbers: cython.p_void = start_of(positions)
-    below: cython.int = 1
-    if positions.itemsize == 4:
-        for k in range(count):
-            below &= fabs(cast(cython.p_float, numbers)[k]) < limit
-    else:
-        for k in range(count):
-            below &= fabs(cast(cython.p_double, numbers)[k]) < limit
-    return below

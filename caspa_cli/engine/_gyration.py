@@ -19,24 +19,37 @@ LOOKAHEAD = declare(cython.int, 24)  # points by which a prefetch leads its use
 
 
 def gather(
-    forest: Forest, roots: cython.const[int32_t][::1], weights: cython.const[double][::1] | None, stitch: cython.bint
-) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-    """Each particle's row, each row's moments about its root, and the stitched positions if they are wanted.
+    forest: Forest, roots: cython.const[int32_t][::1], weights: cython.const[double][::1] | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each particle's row, and each row's moments about its root.
 
     The moments are the weight, the three first moments, then xx, yy, zz, xy, yz, zx.
     """
     row: int32_t
     n: cython.Py_ssize_t = forest.grid.n
-    labels, stitched = np.empty(n, np.int32), np.empty((n if stitch else 0, 3))
-    moments = np.zeros((roots.shape[0], 10))
+    labels, moments = np.empty(n, np.int32), np.zeros((roots.shape[0], 10))
     scratch = borrow("scratch", 4 * n)
     row_of: cython.pointer[int32_t] = cython.cast(cython.pointer[int32_t], start_of(scratch))
     memset(row_of, -1, 4 * n)
     for row in range(roots.shape[0]):
         row_of[roots[row]] = row
-    side_by_side(gather_slab, [(forest, scratch, weights, labels, moments, stitched, *part) for part in slabs(n)])
+    side_by_side(gather_slab, [(forest, scratch, weights, labels, moments, *part) for part in slabs(n)])
     give_back("scratch", scratch)
-    return labels, moments, stitched if stitch else None
+    return labels, moments
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def stitched_place(forest: Forest, slot: int32_t, point: cython.p_double) -> cython.void:
+    k: cython.int
+    for k in range(3):
+        point[k] = forest.grid.wrapped[slot][k] + (
+            forest.offset[slot][0] * forest.grid.lattice[0][k]
+            + forest.offset[slot][1] * forest.grid.lattice[1][k]
+            + forest.offset[slot][2] * forest.grid.lattice[2][k]
+        )
 
 
 def gather_slab(
@@ -45,15 +58,13 @@ def gather_slab(
     weights: cython.const[double][::1] | None,
     labels: int32_t[::1],
     moments: double[:, ::1],
-    stitched: double[:, ::1],
     begin: int32_t,
     end: int32_t,
 ) -> None:
-    """Place the slab's particles, and sum the trees that are rooted in it, whole, so that no sum changes its order."""
+    """Label the slab's particles, and sum the trees that are rooted in it, whole, so that no sum changes its order."""
     grid: Grid = forest.grid
     row_of: cython.pointer[int32_t] = cython.cast(cython.pointer[int32_t], start_of(rows_of_roots))
     weighted: cython.bint = weights is not None
-    point = declare(double[3])
     arm = declare(double[3])
     spare = declare(double[10], [0] * 10)
     slot: int32_t
@@ -64,24 +75,15 @@ def gather_slab(
             is_summed: cython.bint = begin <= root < end
             if slot >= end and not is_summed:
                 continue
+            stitched_place(forest, slot, arm)
             for k in range(3):
-                point[k] = grid.wrapped[slot][k] + (
-                    forest.offset[slot][0] * grid.lattice[0][k]
-                    + forest.offset[slot][1] * grid.lattice[1][k]
-                    + forest.offset[slot][2] * grid.lattice[2][k]
-                )
-                arm[k] = point[k] - grid.wrapped[root][k]
+                arm[k] -= grid.wrapped[root][k]
             particle: int32_t = grid.order[slot]
             if slot < end:
                 coming: int32_t = min(slot + LOOKAHEAD, end - 1)
                 prefetch(address(labels[grid.order[coming]]))
                 prefetch(address(moments[max(row_of[forest.parent[coming]], 0), 0]))
                 labels[particle] = row_of[root]
-                if stitched.shape[0]:
-                    prefetch(address(stitched[grid.order[coming], 0]))
-                    prefetch(address(stitched[grid.order[coming], 2]))
-                    for k in range(3):
-                        stitched[particle, k] = point[k]
             weight: double = weights[particle] if weighted else 1
             sums: cython.p_double = address(moments[row_of[root], 0]) if is_summed & (row_of[root] >= 0) else spare
             sums[0] += weight
@@ -91,22 +93,29 @@ def gather_slab(
                 sums[7 + k] += weight * arm[k] * arm[(k + 1) % 3]
 
 
-def place_centers(
-    forest: Forest, roots: cython.const[int32_t][::1], moments: cython.const[double][:, ::1]
-) -> tuple[np.ndarray, np.ndarray]:
+def place_centers(forest: Forest, roots: np.ndarray, moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Centres wrapped into the cell, and the move that took each there, after a row of zeros for label -1."""
-    grid: Grid = forest.grid
+    centers, moves = np.empty((len(roots), 3)), np.zeros((len(roots) + 1, 3))
+    side_by_side(place_rows, [(forest.grid, roots, moments, centers, moves, *part) for part in slabs(len(roots))])
+    return centers, moves
+
+
+def place_rows(
+    grid: Grid,
+    roots: cython.const[int32_t][::1],
+    moments: cython.const[double][:, ::1],
+    center: double[:, ::1],
+    move: double[:, ::1],
+    begin: cython.Py_ssize_t,
+    end: cython.Py_ssize_t,
+) -> None:
     dual: cython.const[double][:, ::1] = grid.cell.dual
     vectors: cython.const[double][:, ::1] = grid.cell.vectors
-    centers = np.empty((roots.shape[0], 3))
-    moves = np.zeros((roots.shape[0] + 1, 3))
-    center: double[:, ::1] = centers
-    move: double[:, ::1] = moves
     row: cython.Py_ssize_t
     k: cython.int
     axis: cython.int
     with cython.nogil:
-        for row in range(roots.shape[0]):
+        for row in range(begin, end):
             for axis in range(3):
                 center[row, axis] = grid.wrapped[roots[row]][axis] + moments[row, 1 + axis] / moments[row, 0]
             for k in range(3):
@@ -118,18 +127,37 @@ def place_centers(
                         move[row + 1, axis] -= floor(boxes) * vectors[k, axis]
             for axis in range(3):
                 center[row, axis] += move[row + 1, axis]
-    return centers, moves
 
 
-def move_clusters(
-    stitched: double[:, ::1], labels: cython.const[int32_t][::1], moves: cython.const[double][:, ::1]
+def stitch(forest: Forest, labels: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    """Every particle in its place in its cluster, which is about its centre.
+
+    Most have no offset. So all are first wrapped again in their own order, and only the rest jump about in memory.
+    """
+    stitched, parts = np.empty((forest.grid.n, 3)), slabs(forest.grid.n)
+    side_by_side(forest.grid.wrap_and_move, [(labels, moves, stitched, *part) for part in parts])
+    side_by_side(stitch_offset_slots, [(forest, labels, moves, stitched, *part) for part in parts])
+    return stitched
+
+
+def stitch_offset_slots(
+    forest: Forest,
+    labels: cython.const[int32_t][::1],
+    moves: cython.const[double][:, ::1],
+    stitched: double[:, ::1],
+    begin: int32_t,
+    end: int32_t,
 ) -> None:
-    particle: cython.Py_ssize_t
+    slot: int32_t
     k: cython.int
+    point = declare(double[3])
     with cython.nogil:
-        for particle in range(labels.shape[0]):
-            for k in range(3):
-                stitched[particle, k] += moves[labels[particle] + 1, k]
+        for slot in range(begin, end):
+            if forest.offset[slot][0] | forest.offset[slot][1] | forest.offset[slot][2]:
+                stitched_place(forest, slot, point)
+                particle: int32_t = forest.grid.order[slot]
+                for k in range(3):
+                    stitched[particle, k] = point[k] + moves[labels[particle] + 1, k]
 
 
 def windings(forest: Forest, roots: cython.const[int32_t][::1]) -> tuple[np.ndarray, np.ndarray]:

@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from caspa_cli.engine._scans import all_below
 from caspa_cli.errors import InputError
 
 Periodic = tuple[bool, bool, bool]
@@ -64,6 +65,15 @@ class Cell:
                 f"{name} {cutoff:g} is over {MAX_CUTOFF_IN_HEIGHTS} times the cell's height of {self.thinnest:g}; "
                 "check its unit, or make the thin direction not periodic"
             )
+
+
+def ball_volume(radius: np.ndarray | float, n_dimensions: int) -> np.ndarray:
+    return math.pi ** (n_dimensions / 2) / math.gamma(n_dimensions / 2 + 1) * np.power(radius, n_dimensions)
+
+
+def shell_volumes(reach: float, n_bins: int, n_dimensions: int) -> np.ndarray:
+    """Of shells, rings, or slabs on both sides, of equal width."""
+    return ball_volume(1.0, n_dimensions) * np.diff(np.linspace(0, reach, n_bins + 1) ** n_dimensions)
 
 
 def parse_periodic(periodic: str | bool | Sequence[bool]) -> Periodic:
@@ -122,16 +132,16 @@ def standard_rotation(vectors: np.ndarray) -> np.ndarray:
 def make_cell(vectors: np.ndarray | None, periodic: Periodic = CLOSED, origin: ArrayLike | None = None) -> Cell:
     if vectors is None and any(periodic):
         raise InputError("periodic boundaries need a cell")
-    rows = (0.0,) * 9 if vectors is None else tuple(vectors.ravel().tolist())
-    corner = (0.0,) * 3 if origin is None else tuple(np.asarray(origin, dtype=np.float64).ravel().tolist())
+    rows = bytes(72) if vectors is None else np.asarray(vectors, np.float64).tobytes()
+    corner = bytes(24) if origin is None else np.asarray(origin, np.float64).tobytes()
     return _make_cell(rows, periodic, corner)
 
 
 @lru_cache(maxsize=4)  # most runs keep one cell throughout
-def _make_cell(rows: tuple[float, ...], periodic: Periodic, origin: tuple[float, ...]) -> Cell:
-    if len(origin) != 3 or not all(abs(number) < 1e30 for number in rows + origin):
+def _make_cell(rows: bytes, periodic: Periodic, corner: bytes) -> Cell:
+    vectors, origin = np.frombuffer(rows).reshape(3, 3).copy(), np.frombuffer(corner).copy()
+    if len(origin) != 3 or not all_below(np.frombuffer(rows + corner), 1e30):
         raise InputError("the cell and its origin must be finite numbers")
-    vectors = np.array(rows).reshape(3, 3)
     rank = sum(periodic)
     frame = _frame_along(vectors[list(periodic)])
     in_cell = np.zeros((3, 3), dtype=np.int64)
@@ -145,7 +155,7 @@ def _make_cell(rows: tuple[float, ...], periodic: Periodic, origin: tuple[float,
     if rank < 3 and abs(np.linalg.det(vectors)) <= _FLAT * np.linalg.norm(vectors, axis=1).prod():
         spanning[np.logical_not(periodic)] = frame[rank:]
     dual = np.ascontiguousarray(np.linalg.inv(spanning).T * np.array(periodic)[:, None])
-    return Cell(vectors, np.array(origin), periodic, rank, lattice, in_cell, frame, heights, dual)
+    return Cell(vectors, origin, periodic, rank, lattice, in_cell, frame, heights, dual)
 
 
 def _frame_along(vectors: np.ndarray) -> np.ndarray:
@@ -175,9 +185,10 @@ def _shorten(basis: np.ndarray, vectors: np.ndarray) -> bool:
         if step is None:
             return changed
         k, combination = step
-        basis[k] = np.array(combination[:rank]) @ basis
-        if np.abs(basis).max() > 10**6:
+        shorter = np.array(combination[:rank], dtype=float) @ basis
+        if np.abs(shorter).max() > 10**6:
             raise InputError("the cell is tilted by over a million of its lengths")
+        basis[k] = shorter
         changed = True
 
 

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from caspa_cli.engine import _gyration
 from caspa_cli.engine._forest import Forest
-from caspa_cli.engine._grid import Grid, all_below
+from caspa_cli.engine._grid import Grid
+from caspa_cli.engine._scans import all_below
 from caspa_cli.engine._search import Neighbours
-from caspa_cli.engine._threads import side_by_side, slabs
 from caspa_cli.engine.cell import Cell
 from caspa_cli.errors import InputError
 
@@ -174,17 +174,14 @@ def measure(
 
     census = take_census(forest, sites, min_size, min_molecules)
     roots, size, dimension = census[:3]
-    labels, moments, stitched = _gyration.gather(forest, roots, weights, stitch)
+    labels, moments = _gyration.gather(forest, roots, weights)
     if weights is not None and not moments[:, 0].all():
         raise InputError("all the particles of one cluster have zero weight, so it has no centre; use no weights")
     center, moves = _gyration.place_centers(forest, roots, moments)
+    stitched = _gyration.stitch(forest, labels, moves) if stitch else np.empty((0, 3))
     winding, copies = _gyration.windings(forest, roots)
     forest.release()
-    del grid  # before the largest results are allocated
-    if stitched is None:
-        stitched = np.empty((0, 3))
-    else:
-        side_by_side(_gyration.move_clusters, [(stitched[a:b], labels[a:b], moves) for a, b in slabs(len(labels))])
+    del grid, moves  # before the largest results are allocated
     lambdas, axes, period = _gyration.shapes(moments, dimension, winding, cell.vectors)
     return Clusters(size, dimension, lambdas, axes, center, winding, period, copies, labels, stitched), census
 

@@ -155,7 +155,7 @@ def _find_pieces(voxels: Voxels, field: np.ndarray) -> _Pieces:
     forest = Forest(make_grid(np.zeros((n_runs, 3), np.float32), voxels.cell, None), None)
     run_is_inside = _pieces.join_runs(forest, field, labels, voxels.turns)
     roots, _, dimension, *_ = forest.census(1)
-    of_run = _gyration.gather(forest, roots, None, False)[0]
+    of_run = _gyration.gather(forest, roots, None)[0]
     winding, copies = _gyration.windings(forest, roots)
     forest.release()
     has_next = np.ones(n_runs, bool)

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeVar, get_args
 
 import numpy as np
 
+from caspa_cli.engine._scans import are_equal
 from caspa_cli.engine.cell import CLOSED, Cell, Periodic, make_cell
 from caspa_cli.errors import InputError
 
@@ -104,27 +105,22 @@ class Particles:
         )
 
     def same_as(self, other: "Particles | None") -> bool:
+        if other is None or self.n != other.n or self.labels.keys() != other.labels.keys():
+            return False
+        for kind, own in self.labels.items():
+            if own.names != other.labels[kind].names or not are_equal(own.codes, other.labels[kind].codes):
+                return False
         return (
-            other is not None
-            and self.n == other.n
-            and self.labels.keys() == other.labels.keys()
-            and all(
-                own.names == other.labels[key].names and np.array_equal(own.codes, other.labels[key].codes)
-                for key, own in self.labels.items()
-            )
-            and all(
-                _equal(getattr(self, name), getattr(other, name)) for name in ("ids", "molecules", "masses", "bonds")
-            )
+            are_equal(self.ids, other.ids)
+            and are_equal(self.molecules, other.molecules)
+            and are_equal(self.masses, other.masses)
+            and are_equal(self.bonds, other.bonds)
         )
 
 
 def is_flat(positions: np.ndarray) -> bool:
     z = positions[:, 2]
     return not len(z) or bool(z[0] == z[-1] and (z == z[0]).all())  # the first test spares the pass over all
-
-
-def _equal(a: np.ndarray | None, b: np.ndarray | None) -> bool:
-    return a is b or (a is not None and b is not None and np.array_equal(a, b))
 
 
 def pairs_among(pairs: np.ndarray, chosen: np.ndarray | None, n_particles: int) -> np.ndarray:

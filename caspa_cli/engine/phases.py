@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from caspa_cli.engine.cell import ball_volume
+
 PHASES = (
     "uniform",
     "micelles",
@@ -58,12 +60,8 @@ class Numbers(NamedTuple):
         return (self.dimension == 0) + holes - self.euler
 
 
-def ball(radius: np.ndarray | float, n_dimensions: int) -> np.ndarray:
-    return np.multiply(math.pi if n_dimensions == 2 else 4 / 3 * math.pi, np.power(radius, n_dimensions))
-
-
 def are_specks(volume: np.ndarray, width: float, n_dimensions: int) -> np.ndarray:
-    return volume < ball(_SPECK_RADIUS * width, n_dimensions)
+    return volume < ball_volume(_SPECK_RADIUS * width, n_dimensions)
 
 
 def name_shapes(numbers: Numbers, thickness: np.ndarray, width: float, rank: int, n_dimensions: int) -> np.ndarray:
@@ -78,7 +76,7 @@ def name_shapes(numbers: Numbers, thickness: np.ndarray, width: float, rank: int
     hollow = np.isin(np.arange(len(speck)), parent[~speck])
     plain, flat = numbers.loops <= 0, np.full(len(speck), n_dimensions == 2)
     with np.errstate(all="ignore"):
-        elongation = volume / ball(thickness / 2, n_dimensions)
+        elongation = volume / ball_volume(thickness / 2, n_dimensions)
         flattened = ~flat & (area * thickness / volume < _FLATTENED * (4 + 2 / elongation))
     rules = {  # the first that holds
         "speck": speck,

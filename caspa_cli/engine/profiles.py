@@ -4,7 +4,6 @@ Along its infinite axes a cluster looks the same everywhere. So those axes are p
 smaller space with its own lattice, in which the cluster is a point.
 """
 
-import math
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -32,12 +31,6 @@ def shell_counts(
         grid = make_grid(points @ across if dimension else points, projected, reach)
         counts = count_in_shells(grid, np.append(species, np.full(len(some), -1)), n_species, n_bins)
         yield dimension, counts, len(some), extent
-
-
-def shell_sizes(n_axes: int, reach: float, n_bins: int) -> np.ndarray:
-    """Of shells, rings, or slabs on both sides."""
-    ball = math.pi ** (n_axes / 2) / math.gamma(n_axes / 2 + 1)
-    return ball * np.diff(np.linspace(0, reach, n_bins + 1) ** n_axes)
 
 
 @lru_cache(maxsize=16)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from caspa_cli.engine import _voxels
-from caspa_cli.engine.cell import Cell
+from caspa_cli.engine.cell import Cell, ball_volume
 from caspa_cli.errors import InputError
 
 NODES_A_WIDTH = 1.5
@@ -119,7 +119,7 @@ def mean_spacing(positions: np.ndarray, cell: Cell, n_dimensions: int) -> float:
     for row, across in zip(cell.lattice[: cell.rank], cell.reciprocal, strict=False):
         shares, margin = points @ across, 1.5 * reach * np.linalg.norm(across)
         points = np.vstack([points, points[shares < margin] + row, points[shares > 1 - margin] - row])
-    ball = (math.pi if n_dimensions == 2 else 4 / 3 * math.pi) * median_reach(points) ** n_dimensions
+    ball = float(ball_volume(median_reach(points), n_dimensions))
     return (ball / _NEIGHBOUR) ** (1 / n_dimensions) or math.nan
 
 

@@ -63,7 +63,6 @@ class H5md(RewrittenSource):
             and not self.times.any()
         ):
             self.times = None  # LAMMPS leaves them all zero
-        self._described: tuple[Particles, Particles] | None = None
 
     def open(self) -> Any:
         import h5py
@@ -187,11 +186,13 @@ class H5md(RewrittenSource):
             pairs = pairs[(pairs >= 0).all(axis=1) & (pairs[:, 0] != pairs[:, 1])]
             bonds, present = particles.indices_of(pairs + (ids is None))  # without ids, they are rows from 0
             particles = replace(particles, bonds=bonds[present.all(axis=1)])
-        raw = self.unchanged(particles)
-        if self._described is None or self._described[0] is not raw:
-            molecules = bonded_molecules(raw.n, raw.bonds) if raw.bonds is not None and len(raw.bonds) else None
-            self._described = raw, replace(raw, molecules=molecules)
-        return self._described[1]
+        return self.unchanged(particles, _with_molecules)
+
+
+def _with_molecules(particles: Particles) -> Particles:
+    if particles.bonds is None or not len(particles.bonds):
+        return particles
+    return replace(particles, molecules=bonded_molecules(particles.n, particles.bonds))
 
 
 H5MD = Format(

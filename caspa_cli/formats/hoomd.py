@@ -19,6 +19,7 @@ _INDEX_ENTRY = np.dtype(
     [("frame", "<u8"), ("n", "<u8"), ("at", "<i8"), ("m", "<u4"), ("id", "<u2"), ("type", "u1"), ("", "u1")]
 )
 _TYPE_SIZES = np.array([0, 1, 2, 4, 8, 1, 2, 4, 8, 4, 8, 1])
+_MOST_FRAMES_AN_ENTRY = 100  # a frame that is just as the first has no entry, but not so many do
 
 
 def _n_whole_frames(path: str) -> int | None:
@@ -30,6 +31,8 @@ def _n_whole_frames(path: str) -> int | None:
             raise InputError("the GSD file is cut short before the end of its index; copy it again")
         file.seek(index_at)
         index = np.frombuffer(file.read(n_entries * _INDEX_ENTRY.itemsize), _INDEX_ENTRY)
+    if index["frame"].max(initial=0) > _MOST_FRAMES_AN_ENTRY * len(index):
+        raise InputError("the GSD file's index is damaged; copy it again")
     ends = index["at"] + index["n"].astype(float) * index["m"] * _TYPE_SIZES.take(index["type"], mode="clip")
     return int(index["frame"][ends > size].min()) if (ends > size).any() else None
 
@@ -50,12 +53,11 @@ class Gsd(RewrittenSource):
             if self.handle.schema != "hoomd":
                 raise InputError(f"its schema is {self.handle.schema!r}, and only 'hoomd' is read")
             steps = [self._chunk(frame, "configuration/step", [0])[0] for frame in range(self.n_frames)]
+            self.steps = np.array(steps, dtype=np.int64).reshape(self.n_frames)
         except InputError:
             raise
         except Exception as error:  # the library raises whatever its unpacking runs into
             raise InputError(f"the GSD file is damaged ({error}); copy it again") from None
-        self.steps = np.array(steps, dtype=np.int64)
-        self._described: tuple[Particles, Particles] | None = None
 
     def open(self) -> Any:
         import gsd.fl
@@ -82,7 +84,7 @@ class Gsd(RewrittenSource):
             return self._read(frame, request)
         except InputError:
             raise
-        except (RuntimeError, OSError, ValueError, IndexError) as error:
+        except (RuntimeError, OSError, ValueError, IndexError, TypeError) as error:
             raise InputError(f"the frame is damaged ({error}); leave it out with --start or --stop") from None
 
     def _read(self, frame: int, request: Request) -> Frame:
@@ -91,6 +93,7 @@ class Gsd(RewrittenSource):
         positions = self._chunk(frame, "particles/position", None if n else np.zeros((0, 3)), n)
         if positions is None:
             raise InputError("the frame holds no positions; write the file with 'property' among its dynamic fields")
+        positions = positions.reshape(n, 3)
         lx, ly, lz, xy, xz, yz = map(float, self._chunk(frame, "configuration/box", [1, 1, 1, 0, 0, 0]))
         vectors = np.array([[lx, 0, 0], [xy * ly, ly, 0], [xz * lz, yz * lz, lz]])
         flat = lz == 0 or self._chunk(frame, "configuration/dimensions", [3])[0] == 2
@@ -111,24 +114,26 @@ class Gsd(RewrittenSource):
     def _particles_of(self, frame: int, n: int) -> Particles:
         spelled = self._chunk(frame, "particles/types", np.array([[ord("A")]], np.uint8))
         names = tuple(row.tobytes().split(b"\0")[0].decode(errors="replace") for row in spelled)
-        codes = self._chunk(frame, "particles/typeid", np.zeros(n, np.int32), n).astype(np.int64)
+        codes = self._chunk(frame, "particles/typeid", np.zeros(n, np.int32), n).astype(np.int64).reshape(n)
         bonds = np.vstack([self._pairs(frame, "bonds"), self._pairs(frame, "constraints")])
         if not all(((values >= 0) & (values < limit)).all() for values, limit in ((codes, len(names)), (bonds, n))):
             raise InputError("a type or a bond is out of range; the file is damaged")
-        masses = self._chunk(frame, "particles/mass", np.ones(n), n).astype(np.float64)
+        masses = self._chunk(frame, "particles/mass", np.ones(n), n).astype(np.float64).reshape(n)
         bodies = self._chunk(frame, "particles/body", None, n)
 
-        # Bodies stand in for molecules until the frame proves to differ from the last.
-        raw = self.unchanged(Particles(n, None, {"type": Labels(names, codes)}, bodies, masses, bonds=bonds))
-        if self._described is None or self._described[0] is not raw:
-            joined = bonds
-            if bodies is not None:
-                members = np.flatnonzero(bodies != -1)
-                _, first, body = np.unique(bodies[members], return_index=True, return_inverse=True)
-                joined = np.vstack([bonds, np.column_stack([members, members[first[body]]])])
-            molecules = bonded_molecules(n, joined) if len(joined) else None
-            self._described = raw, replace(raw, molecules=molecules)
-        return self._described[1]
+        particles = Particles(n, None, {"type": Labels(names, codes)}, bodies, masses, bonds=bonds)
+        return self.unchanged(particles, _bodies_to_molecules)
+
+
+def _bodies_to_molecules(particles: Particles) -> Particles:
+    """The rigid bodies, which stand in `molecules` as a frame is read, joined by the bonds."""
+    bodies, joined = particles.molecules, particles.bonds
+    assert joined is not None
+    if bodies is not None:
+        members = np.flatnonzero(bodies != -1)
+        _, first, body = np.unique(bodies[members], return_index=True, return_inverse=True)
+        joined = np.vstack([joined, np.column_stack([members, members[first[body]]])])
+    return replace(particles, molecules=bonded_molecules(particles.n, joined) if len(joined) else None)
 
 
 GSD = Format(

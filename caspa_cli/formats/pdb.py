@@ -13,7 +13,7 @@ from caspa_cli.engine.frame import Frame, Particles
 from caspa_cli.engine.molecules import bonded_molecules
 from caspa_cli.errors import InputError, log
 from caspa_cli.formats import writer
-from caspa_cli.formats.mdanalysis import parse_topology
+from caspa_cli.formats.mdanalysis.topology import parse_topology
 from caspa_cli.formats.record import Format
 from caspa_cli.formats.source import PLAIN, Request
 from caspa_cli.formats.text.frames import Finding, Found, TextSource

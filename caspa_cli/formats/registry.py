@@ -9,9 +9,12 @@ from difflib import get_close_matches
 
 from caspa_cli.engine.frame import Particles
 from caspa_cli.errors import InputError, listing
-from caspa_cli.formats import amber, dcd, h5md, hoomd, mdanalysis, pdb, xyz
+from caspa_cli.formats import amber, dcd, h5md, hoomd, pdb, xyz
 from caspa_cli.formats.gromacs import gro, tpr, xdr
 from caspa_cli.formats.lammps import binary, bonds, data, dump
+from caspa_cli.formats.mdanalysis.loading import parsers, readers
+from caspa_cli.formats.mdanalysis.source import MDAnalysisSource, record_of
+from caspa_cli.formats.mdanalysis.topology import parse_topology
 from caspa_cli.formats.record import Format
 from caspa_cli.formats.source import Source
 from caspa_cli.formats.text.files import beginning, cannot_seek, is_pipe
@@ -79,9 +82,9 @@ def recognise(path: str, named: str | None = None) -> Format:
         raise InputError(
             "the pipe does not begin as a text dump, XYZ or GRO; name one with --format, or save it to a file"
         )
-    theirs = set.union(*mdanalysis.known_formats())
+    theirs = readers().keys() | parsers().keys()
     if word in theirs:
-        return mdanalysis.record_of(word)
+        return record_of(word)
     ours = [each.name for each in FORMATS if each is not bonds.BOND_DUMP]
     if named and (close := get_close_matches(word, [*ours, *theirs], 1)):
         raise InputError(f"{named!r} is no known format; did you mean {close[0]}?")
@@ -96,16 +99,16 @@ def recognise(path: str, named: str | None = None) -> Format:
 def open_source(path: str, format: Format, n_particles: int | None = None) -> Source:
     if format in FORMATS:
         return format.source(path)
-    if format.name not in mdanalysis.known_formats()[0]:
+    if format.name not in readers():
         raise InputError(f"a {format.name} file holds no coordinates; give it first, and a trajectory after it")
-    return mdanalysis.MDAnalysisSource(path, format.name, n_particles)
+    return MDAnalysisSource(path, format.name, n_particles)
 
 
 def read_topology(path: str, format: Format, source: Callable[[], Source]) -> Particles | None:
     """`source` opens the file, which only our own formats need."""
     if not format.has_topology:
         return None
-    return source().topology() if format in FORMATS else mdanalysis.parse_topology(path, format.name)
+    return source().topology() if format in FORMATS else parse_topology(path, format.name)
 
 
 def manual_table() -> str:

@@ -2,6 +2,7 @@
 
 import os
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -62,6 +63,7 @@ class Source:
 
     def __init__(self, path: str) -> None:
         self.path = path
+        self._as_read: Particles | None = None
         self._particles: Particles | None = None
 
     def read(self, frame: int, request: Request = PLAIN) -> Frame:
@@ -93,7 +95,7 @@ class Source:
     def close(self) -> None:
         if (handle := self.__dict__.pop("handle", None)) is not None:
             handle.close()
-        self._particles = None
+        self._as_read = self._particles = None
 
     def rest(self) -> None:
         """Close it until it is next read, since there may be more files than can be open at once."""
@@ -103,10 +105,10 @@ class Source:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "handle"}
 
-    def unchanged(self, particles: Particles) -> Particles:
-        """The previous frame's particles if these are the same."""
-        if self._particles is None or not particles.same_as(self._particles):
-            self._particles = particles
+    def unchanged(self, particles: Particles, complete: Callable[[Particles], Particles] | None = None) -> Particles:
+        """The previous frame's particles if these are the same. `complete` adds what costs too much for each frame."""
+        if self._particles is None or not particles.same_as(self._as_read):
+            self._as_read, self._particles = particles, complete(particles) if complete else particles
         return self._particles
 
     def anonymous(self, n: int) -> Particles:

@@ -11,10 +11,11 @@ import numpy as np
 from caspa_cli.errors import InputError, UsageError, counted, doubt, log, noting_doubts
 from caspa_cli.results.stored import StoredTables, Tables
 from caspa_cli.results.tables import FORMAT_VERSION
-from caspa_cli.results.writers import FileWriter, StreamWriter, Writer
+from caspa_cli.results.work_folder import FileWriter
+from caspa_cli.results.writers import StreamWriter, Writer
 from caspa_cli.running import provenance as records
 from caspa_cli.running.blocks import run_blocks
-from caspa_cli.running.feed import Feed
+from caspa_cli.running.feed import feed_for
 from caspa_cli.running.parts import Joiner
 from caspa_cli.running.progress import progress
 from caspa_cli.running.resources import launched_ranks
@@ -110,7 +111,7 @@ def _run(
         return {**provenance, "frames": records.frames_record(frames[: joiner.n_frames]), "guesses": dict(guesses)}
 
     saved_at = time.monotonic()
-    parts = run_blocks(study, frames[joiner.n_frames :], workers, Feed(study))
+    parts = run_blocks(study, frames[joiner.n_frames :], workers, feed_for(study))
     with (
         closing(parts),
         progress(None if trajectory.stream else len(frames), joiner.n_frames, running.quiet) as advance,

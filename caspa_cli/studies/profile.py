@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from caspa_cli.engine.cell import shell_volumes
 from caspa_cli.engine.clusters import Clusters
 from caspa_cli.engine.frame import Frame, natural_order
-from caspa_cli.engine.profiles import shell_counts, shell_sizes
+from caspa_cli.engine.profiles import shell_counts
 from caspa_cli.engine.statistics import ratio_estimate
 from caspa_cli.errors import InputError, counted, doubt, located
 from caspa_cli.results.tables import DIMENSIONS, SPECIES
@@ -75,7 +76,7 @@ class Profile(Study):
             frame.positions, species.codes, len(species.names), frame.cell, found, reach, self._n_bins
         ):
             if dimension < n_axes:
-                shells = n_clusters * extent * shell_sizes(n_axes - dimension, reach, self._n_bins)
+                shells = n_clusters * extent * shell_volumes(reach, self._n_bins, n_axes - dimension)
                 series = {f"{dimension}:{name}": row for name, row in zip(species.names, counts, strict=True)}
                 for name, values in {f"{dimension}": np.append(n_clusters, shells), **series}.items():
                     sample[name] = sample.get(name, 0) + values.astype(float)

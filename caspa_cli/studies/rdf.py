@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine.cell import Cell
+from caspa_cli.engine.cell import Cell, shell_volumes
 from caspa_cli.engine.first_peak import FirstPeak, first_peak
 from caspa_cli.engine.frame import Frame
 from caspa_cli.engine.ladder import contact_batches
@@ -155,9 +155,7 @@ def _ideal_shares(cell: Cell, open_spans: tuple[float, ...], reach: float, n_bin
     """
     spans = np.array([span for span in open_spans if span > 1e-9 * reach])
     n_dimensions = cell.rank + len(spans)
-    edges = np.linspace(0, reach, n_bins + 1)
-    ball = math.pi ** (n_dimensions / 2) / math.gamma(n_dimensions / 2 + 1)
-    shares = ball * np.diff(edges**n_dimensions) / (cell.heights.prod() * spans.prod())
+    shares = shell_volumes(reach, n_bins, n_dimensions) / (cell.heights.prod() * spans.prod())
     if not len(spans):
         return shares
     even = (np.arange(512) + 0.5) / 512
@@ -165,6 +163,7 @@ def _ideal_shares(cell: Cell, open_spans: tuple[float, ...], reach: float, n_bin
     height = even if n_dimensions == 3 else np.zeros(512)
     around = np.sqrt(1 - height**2) * [np.cos(turn), np.sin(turn)]
     directions = {1: np.ones((1, 1)), 2: around, 3: np.vstack([height, around])}[n_dimensions][: len(spans)]
+    edges = np.linspace(0, reach, n_bins + 1)
     middles = (edges[1:] + edges[:-1]) / 2
     inside = (1 - middles[:, None, None] * directions / spans[:, None]).clip(0)
     return shares * inside.prod(axis=1).mean(axis=1)

@@ -9,7 +9,7 @@ from MDAnalysis.core.groups import UpdatingAtomGroup
 from caspa_cli.engine.cell import cell_vectors
 from caspa_cli.engine.frame import Frame
 from caspa_cli.errors import InputError, doubt
-from caspa_cli.formats.mdanalysis import describe
+from caspa_cli.formats.mdanalysis.topology import describe
 from caspa_cli.formats.source import PLAIN, Request, RewrittenSource
 from caspa_cli.trajectory.files import Files, open_files
 from caspa_cli.trajectory.settings import Reading

@@ -16,7 +16,7 @@ class Stream:
     def __init__(self, source: TextSource) -> None:
         self._source, self._n_passed = source, 0
         self._frames = self._in_order()
-        self.places: dict[int, int] = {}
+        self.at_hand: Parcel = {}
 
     def _in_order(self) -> Generator[tuple[int, Text], None, None]:
         source = self._source
@@ -29,26 +29,30 @@ class Stream:
         return (entry.item for entry, _ in kept(entries))
 
     def has_passed(self, index: int) -> bool:
-        return index < self._n_passed and index not in self.places
+        return index < self._n_passed and index not in self.at_hand
 
     def reach(self, index: int) -> bool:
         """Says whether there is such a frame."""
         with located(self._source.path):
             while self._n_passed <= index and (frame := next(self._frames, None)):
                 if self._n_passed == index:
-                    self.places[index], self._source.held[frame[0]] = frame
+                    self.hold({index: frame})
                 self._n_passed += 1
-        return index in self.places
+        return index in self.at_hand
 
     def would_wait(self) -> bool:
         return not self._source.next_has_arrived()
 
+    def hold(self, parcel: Parcel) -> None:
+        self.at_hand |= parcel
+        self._source.held.update(parcel.values())
+
     def forget_before(self, index: int) -> None:
-        self.places = {own: within for own, within in self.places.items() if own >= index}
-        self._source.held = {within: self._source.held[within] for within in self.places.values()}
+        kept = {own: frame for own, frame in self.at_hand.items() if own >= index}
+        self.at_hand, self._source.held = kept, dict(kept.values())
 
     def close(self) -> None:
         self._frames.close()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"places": {}}
+        return {"_source": self._source, "at_hand": {}}

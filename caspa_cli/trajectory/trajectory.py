@@ -8,6 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from caspa_cli.engine._scans import all_finite
 from caspa_cli.engine.cell import CLOSED, Periodic, cell_vectors
 from caspa_cli.engine.frame import Fact, Frame, Particles, is_flat
 from caspa_cli.errors import InputError, doubt, located, log
@@ -78,11 +79,11 @@ class Trajectory:
         return {index: (within, cast(TextSource, piece).text(within)) for index, (piece, within) in places.items()}
 
     def take(self, parcel: Parcel) -> None:
-        if self.stream and parcel.keys() <= self.stream.places.keys():  # it was made here
+        if not self.stream:
+            cast(TextSource, self.pieces[0]).held = dict(parcel.values())
             return
-        cast(TextSource, self.pieces[0]).held = dict(parcel.values())
-        if self.stream:
-            self.stream.places = {index: within for index, (within, _) in parcel.items()}
+        self.stream.forget_before(min(parcel))
+        self.stream.hold(parcel)
 
     def _steps_restart(self) -> bool:
         steps = [piece.steps for piece in self.pieces if piece.steps is not None]
@@ -126,8 +127,8 @@ class Trajectory:
             )
 
     def _locate(self, index: int) -> tuple[Source, int]:
-        if self.stream and (index in self.stream.places or self.has(index)) and self.stream:
-            return self.pieces[0], self.stream.places[index]
+        if self.stream and (index in self.stream.at_hand or self.has(index)) and self.stream:  # `has` may end it
+            return self.pieces[0], self.stream.at_hand[index][0]
         overall = index if self._kept is None else int(self._kept[index])
         number = bisect.bisect_right(self._starts, overall) - 1
         return self.pieces[number], overall - self._starts[number]
@@ -166,7 +167,7 @@ class Trajectory:
     def completed(self, raw: Frame, index: int) -> Frame:
         """A frame as its file has it, with the topology's particles, the result's units, a time and boundaries."""
         particles = self._particles(raw.particles)
-        if not np.isfinite(raw.positions).all():
+        if not all_finite(raw.positions):
             where = int(np.isfinite(raw.positions).all(axis=1).argmin())
             raise InputError(
                 f"particle {particles.identifiers[where]} is at {raw.positions[where].tolist()}, which is not finite; "

@@ -220,3 +220,14 @@ def test_pair_cutoffs_and_centres():
 def test_the_triblock_system_has_micelles_and_cylinders_that_chains_bridge():
     assert set(table("analyze -t 1 -c 1", *TRIBLOCK)["dimension"]) >= {0, 1}
     assert table("analyze -t 1 -c 1 --whole-molecules --step 8 --table frames", *TRIBLOCK)["f3"].min() > 0.99
+
+
+def test_a_topology_loads_no_more_of_mdanalysis_than_it_needs_and_the_rest_comes_when_used():
+    gas = files.diffusing_gas(2) * 5
+    for name, frames in (("conf.gro", gas[:1]), ("traj.xtc", gas), ("traj.ncdf", gas)):
+        files.write_with_mdanalysis(name, frames, (43, 43, 43, 90, 90, 90))
+    timed = {"env": os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}}
+    run = caspa("analyze conf.gro traj.xtc -t C1 -c 5", **timed)
+    assert [name in run.stderr for name in ("MDAnalysis.core", "scipy.spatial", "h5py")] == [True, False, False]
+    line = "analyze conf.gro traj.ncdf -s 'around 4 name W' -c 5"
+    assert caspa(line, **timed).stdout == caspa(line).stdout

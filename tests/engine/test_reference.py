@@ -1,5 +1,7 @@
 """The engine against the brute-force reference, and the symmetries that any right answer has."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from support import reference
@@ -10,16 +12,20 @@ from caspa_cli.engine.cell import make_cell
 from caspa_cli.engine.clusters import Sites
 
 
+@cache
+def solved_by_brute_force(seed):
+    positions, cell, periodic = reference.random_system(seed)
+    weights = np.random.default_rng(seed).uniform(0.5, 9, len(positions)) if seed % 4 == 0 else None
+    min_size, edges = 1 + seed % 3, reference.contacts(positions, cell, periodic, 1.0)
+    return positions, cell, periodic, weights, min_size, reference.clusters(positions, cell, edges, min_size, weights)
+
+
 @pytest.mark.usefixtures("each_vector_width")
 def test_random_cells_and_points():
     dimensions = set()
     for seed in range(200):
-        positions, cell, periodic = reference.random_system(seed)
-        weights = np.random.default_rng(seed).uniform(0.5, 9, len(positions)) if seed % 4 == 0 else None
-        min_size = 1 + seed % 3
+        positions, cell, periodic, weights, min_size, expected = solved_by_brute_force(seed)
         found = find_clusters(positions, cell, 1.0, periodic=periodic, min_size=min_size, weights=weights)
-        edges = reference.contacts(positions, cell, periodic, 1.0)
-        expected = reference.clusters(positions, cell, edges, min_size, weights)
         reference.assert_same(found, expected)
         dimensions |= set(found.dimension)
 
@@ -154,3 +160,9 @@ def test_sweep_and_thresholds_agree_with_single_cutoffs(seed):
         assert at(min(threshold, 1.6)).dimension.max(initial=0) < dimension
         if threshold < np.inf:
             assert at(np.nextafter(threshold, 9)).dimension.max() >= dimension
+
+
+@pytest.mark.parametrize("tilt", [1e7, 1e20])
+def test_a_cell_tilted_past_the_limit_is_refused(tilt):
+    with pytest.raises(ValueError, match="tilted by over a million"):
+        find_clusters(np.zeros((1, 3)), [[1, 0, 0], [tilt, 1e-9 * tilt, 0], [0, 0, 1]], 1e-3)

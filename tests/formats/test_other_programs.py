@@ -5,12 +5,11 @@ import struct
 from pathlib import Path
 
 import ase.io
-import h5py
 import numpy as np
 import pytest
 from support import files, shapes
 from support.cli import PROJECT, caspa, refused
-from support.files import read_frames
+from support.files import read_frames, write_h5md
 
 from caspa_cli import analyze, info
 from caspa_cli.engine.frame import FACTS
@@ -18,23 +17,6 @@ from caspa_cli.formats.registry import FORMATS, manual_table
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 ROD = shapes.line((0.25, 5, 5), (10.25, 5, 5), 20)
-
-
-def write_h5md(path, boundary="periodic", fixed=None, **changing):
-    with h5py.File(path, "w") as file:
-        file.create_group("h5md").attrs["version"] = (1, 1)
-        group = file.create_group("particles/atoms")
-        group.create_group("box").attrs.update(dimension=3, boundary=boundary)
-        for name, values in (fixed or {}).items():
-            group[name] = values
-        for name, values in changing.items():
-            element = (
-                file.create_group("connectivity/atoms")
-                if name == "bonds"
-                else group.create_group(name.replace("__", "/"))
-            )
-            element.update(value=values, step=10 * np.arange(len(values)), time=0.5 * np.arange(len(values)))
-    return path
 
 
 def test_h5md_as_espresso_lays_it_out():

@@ -95,6 +95,25 @@ def write_with_mdanalysis(path, frames, dimensions=(10, 10, 10, 90, 90, 90), fir
     return str(path)
 
 
+def write_h5md(path, boundary="periodic", fixed=None, **changing):
+    import h5py
+
+    with h5py.File(path, "w") as file:
+        file.create_group("h5md").attrs["version"] = (1, 1)
+        group = file.create_group("particles/atoms")
+        group.create_group("box").attrs.update(dimension=3, boundary=boundary)
+        for name, values in (fixed or {}).items():
+            group[name] = values
+        for name, values in changing.items():
+            element = (
+                file.create_group("connectivity/atoms")
+                if name == "bonds"
+                else group.create_group(name.replace("__", "/"))
+            )
+            element.update(value=values, step=10 * np.arange(len(values)), time=0.5 * np.arange(len(values)))
+    return path
+
+
 def write_gsd(path, frames, box=(10, 10, 10, 0, 0, 0), typeids=None, bonds=None):
     import gsd.hoomd
 

@@ -1,43 +1,87 @@
 """Seeded mutation of valid files. Each must give an answer or an InputError.
 
-usage: python -m support.fuzz N_MUTANTS      (from tests/)
+usage: python -m support.fuzz N_MUTANTS [SAMPLE ...]      (from tests/)
 """
 
+import bz2
 import gzip
 import logging
+import lzma
 import random
+import struct
 import sys
 import tempfile
 from collections import Counter
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
 from caspa_cli.engine.clusters import cluster
 from caspa_cli.errors import InputError
+from caspa_cli.trajectory.files import open_files
+from caspa_cli.trajectory.reader import FrameReader, Needs
+from caspa_cli.trajectory.settings import Reading, Selection
+from caspa_cli.trajectory.trajectory import Trajectory
 from support import files
 
 SPLICES = [b"\0", b"\n", b" ", b"\r", b"-", b".", b"e", b"e999", b"nan", b"inf", b":", b"ITEM:", b"#", b"\xff", b"0"]
 SPLICES += [b"9" * 30, b"1e-400", b"ITEM: TIMESTEP\n", b"x" * 70_000, b"-1", b"2000000000", b"999999999"]
 
 
-def samples(folder, binary):
-    points = np.random.default_rng(0).random((12, 3)) * 4
-    words = {"element": ["C", "Si"] * 6, "mol": [1, 2] * 6, "mass": [1.5] * 12}
-    dumps = [
-        files.dump_frame(points) + files.dump_frame(points, step=5, order=range(11, -1, -1)),
-        2 * files.dump_frame(points, files.TILTED, columns="xs element id zs ys mol mass", **words),
-        files.dump_frame(points, files.TILTED.T, columns="x y z", before="ITEM: UNITS\nreal\nITEM: TIME\n2.5\n"),
-    ]
-    xyz = '12\nLattice="5 0 0 0 5 0 0 0 5" Properties=species:S:1:pos:R:3 pbc="T T F" Time=1\n'
-    xyz += "".join(f"C {x:.3e} {y:.4f} {z}\n" for x, y, z in points)
-    data = Path(files.write_data(folder / "sample.data", points, bonds=[(0, 1), (2, 3)])).read_text()
-    texts = [("dump", text.encode()) for text in dumps] + [("xyz", 2 * xyz.encode()), ("data", data.encode())]
-    others = [("dump.gz", gzip.compress(dumps[0].encode(), mtime=0))]
-    for ending in ("xtc", "trr", "dcd") * binary:
-        files.write_with_mdanalysis(str(path := folder / f"sample.{ending}"), np.array([points, points]))
-        others.append((ending, path.read_bytes()))
-    return texts + others * binary
+POINTS = np.random.default_rng(0).random((12, 3)) * 4
+WORDS = {"element": ["C", "Si"] * 6, "mol": [1, 2] * 6, "mass": [1.5] * 12}
+DUMP = (files.dump_frame(POINTS) + files.dump_frame(POINTS, step=5, order=range(11, -1, -1))).encode()
+
+
+def long_dump(path):
+    """Long enough for its unselected lines to be passed over."""
+    files.write_dump(path, np.random.default_rng(0).random((2, 1000, 3)).round(2) * 10, type=np.resize([1, 2, 3], 1000))
+
+
+def binary_dump(path):
+    names = b"id type x y z"
+    head = struct.pack("<q10s2i2q7i6dii?i", -10, b"DUMPCUSTOM", 1, 2, 0, 12, *[0] * 7, *[0, 5] * 3, 5, 0, False, 13)
+    rows = np.column_stack([np.arange(1, 13), np.ones(12), POINTS])
+    path.write_bytes(2 * (head + names + struct.pack("<2i", 1, rows.size) + rows.tobytes()))
+
+
+def xyz(path):
+    head = '12\nLattice="5 0 0 0 5 0 0 0 5" Properties=species:S:1:pos:R:3 pbc="T T F" Time=1\n'
+    path.write_text(2 * (head + "".join(f"C {x:.3e} {y:.4f} {z}\n" for x, y, z in POINTS)))
+
+
+def amber(path):
+    rows = [*POINTS.reshape(-1, 6), [5, 5, 5, 90, 90, 90]]
+    path.write_text("title\n   12  0.25E+01\n" + "".join("".join(f"{x:12.7f}" for x in row) + "\n" for row in rows))
+
+
+def by_mdanalysis(path):
+    files.write_with_mdanalysis(str(path), np.array([POINTS, POINTS])[: 1 if path.suffix == ".gro" else 2])
+
+
+SAMPLES = {
+    "plain.dump": lambda path: path.write_bytes(DUMP),
+    "scaled.dump": lambda path: files.write_dump(
+        path, [POINTS] * 2, files.TILTED, columns="xs element id zs ys mol mass", **WORDS
+    ),
+    "general.dump": lambda path: files.write_dump(
+        path, [POINTS], files.TILTED.T, columns="x y z", before="ITEM: UNITS\nreal\nITEM: TIME\n2.5\n"
+    ),
+    "long.dump": long_dump,
+    "a.dump.gz": lambda path: path.write_bytes(gzip.compress(DUMP, mtime=0)),
+    "a.dump.bz2": lambda path: path.write_bytes(bz2.compress(DUMP)),
+    "a.dump.xz": lambda path: path.write_bytes(lzma.compress(DUMP, preset=0)),
+    "a.bin": binary_dump,
+    "a.xyz": xyz,
+    "a.data": lambda path: files.write_data(path, POINTS, bonds=[(0, 1), (2, 3)]),
+    "a.rst7": amber,
+    "a.gsd": lambda path: files.write_gsd(str(path), [POINTS] * 2),
+    "a.h5": lambda path: files.write_h5md(
+        path, position=[POINTS] * 2, box__edges=[[5, 5, 5]] * 2, id=[range(12)] * 2, bonds=[[(0, 1)]] * 2
+    ),
+    **dict.fromkeys(("a.gro", "a.pdb", "a.xtc", "leading.xtc", "a.trr", "a.dcd"), by_mdanalysis),
+}
 
 
 def mutated(data, chance):
@@ -55,25 +99,37 @@ def mutated(data, chance):
     return data
 
 
-def fuzz(folder, n_mutants, binary=False):
-    outcomes, valid = Counter(), samples(folder, binary)
+def analyse(path):
+    """Of two samples only a part is selected, and so only a part is read."""
+    index = path.with_name("leading.ndx")
+    selection = {"long.dump": {"types": "1"}, "leading.xtc": {"index": index, "group": "A"}}.get(path.name, {})
+    with closing(Trajectory(open_files([str(path)], Reading()), Reading())) as trajectory:
+        reader = FrameReader(trajectory, Selection(**selection), Needs(only_selected=True))
+        for frame in map(reader.read, reader.frames):
+            cluster(frame.selected_positions, frame.cell, 1.0)
+
+
+def fuzz(folder, name, n_mutants):
+    outcomes, path = Counter(), folder / name
+    (folder / "leading.ndx").write_text("[ A ]\n1 2 3 4 5\n")
+    SAMPLES[name](path)
+    analyse(path)
+    valid = path.read_bytes()
     for seed in range(n_mutants):
-        chance = random.Random(seed)
-        ending, data = chance.choice(valid)
-        path = folder / f"mutant.{ending}"
-        path.write_bytes(mutated(data, chance))
+        path.write_bytes(mutated(valid, random.Random(seed)))
         try:
-            for frame in files.read_frames(str(path)):
-                cluster(frame.selected_positions, frame.cell, 1.0)
+            analyse(path)
             outcomes["answer"] += 1
         except InputError:
             outcomes["error"] += 1
         except Exception as error:
-            raise AssertionError(f"mutant {seed} of a {ending} file") from error
+            raise AssertionError(f"mutant {seed} of {name}") from error
     return outcomes
 
 
 if __name__ == "__main__":
     logging.disable()
+    names = sys.argv[2:] or SAMPLES
     with tempfile.TemporaryDirectory() as scratch:
-        print(dict(fuzz(Path(scratch), int(sys.argv[1]), binary=True)))
+        for name in names:
+            print(name, dict(fuzz(Path(scratch), name, int(sys.argv[1]) // len(names))), flush=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from caspa_cli.engine.frame import Frame, Particles
 from caspa_cli.formats import writer
-from caspa_cli.formats.mdanalysis import parse_topology
+from caspa_cli.formats.mdanalysis.topology import parse_topology
 from caspa_cli.formats.record import Format
 from caspa_cli.formats.source import PLAIN, Request
 from caspa_cli.formats.text.counted import CountedFrames

@@ -14,7 +14,8 @@ import numpy as np
 from caspa_cli.engine.cell import CLOSED, OPEN, Periodic
 from caspa_cli.engine.frame import Frame, Particles
 from caspa_cli.errors import InputError
-from caspa_cli.formats.mdanalysis import guarded, parse_topology
+from caspa_cli.formats.mdanalysis.loading import guarded
+from caspa_cli.formats.mdanalysis.topology import parse_topology
 from caspa_cli.formats.record import Format
 from caspa_cli.formats.source import PLAIN, Request, Source
 

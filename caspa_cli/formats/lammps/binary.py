@@ -100,7 +100,7 @@ class BinaryDump(Source):
             table = np.frombuffer(b"".join(pieces), "<f8").reshape(header.count, len(header.columns))
         except (struct.error, ValueError, IndexError):
             raise InputError("the file has changed since it was opened; run again") from None
-        axes, kinds = dump.wanted_columns(header, request)
+        axes, _, kinds = dump.wanted_columns(header, request)
         rows = Rows(np.zeros((header.count, 3)), {}, {})
         for name, values in zip(header.columns, table.T, strict=True):
             if name in axes:

@@ -1,6 +1,7 @@
 """LAMMPS dumps of the atom and custom styles."""
 
-from functools import partial
+from collections.abc import Mapping, Sequence
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -33,37 +34,56 @@ class Dump(DumpFrames):
     def read(self, frame: int, request: Request = PLAIN) -> Frame:
         with self.frame_text(frame) as data:
             header = parse_header(data)
-            axes, kinds = wanted_columns(header, request)
+            axes, _, kinds = wanted_columns(header, request)
             read = partial(parse_rows, data, header.body, header.count, header.columns, axes=axes, kinds=kinds)
-            can_skip = request.types and header.count >= _WORTH_SKIPPING and {"id", "type"} <= set(header.columns)
+            can_skip = (
+                request.types
+                and header.count >= _WORTH_SKIPPING
+                and "id" in header.columns
+                and "type" in header.columns
+            )
             rows = read(only=("type", request.types) if can_skip else None)
             if len(rows.positions) < header.count and is_flat(rows.positions):  # the rest tell whether it is 2-d
                 rows = read()
             return frame_of(self, header, rows, request)
 
 
-def wanted_columns(header: Header, request: Request) -> tuple[list[str], dict[str, type]]:
-    """The columns of x, y and z, and the kinds of the others to read."""
-    if missing := request.columns - set(header.columns):
+def wanted_columns(header: Header, request: Request) -> tuple[Sequence[str], bool, Mapping[str, type]]:
+    """The columns of x, y and z, whether they are scaled, and the kinds of the others to read."""
+    try:
+        return _wanted_among(header.columns, request.columns, request.unwrapped)
+    except LineError as error:
+        raise LineError(str(error), header.body - 1) from None
+
+
+@lru_cache(maxsize=4)
+def _wanted_among(
+    columns: tuple[str, ...], asked: frozenset[str], unwrapped: bool
+) -> tuple[Sequence[str], bool, Mapping[str, type]]:
+    if missing := asked - set(columns):
         raise InputError(f"this frame has no column {listing(missing)}, which the selection needs")
-    numbers = [*request.columns, *(_UNWRAPPING if request.unwrapped else ())]
-    return _coordinate_columns(header)[0], {**dict.fromkeys(numbers, float), **_DESCRIPTIONS}
+    numbers = [*asked, *(_UNWRAPPING if unwrapped else ())]
+    return *_coordinate_columns(columns), {**dict.fromkeys(numbers, float), **_DESCRIPTIONS}
 
 
 def frame_of(source: Source, header: Header, rows: Rows, request: Request) -> Frame:
-    vectors, origin, periodic = _cell(header)
-    axes, scaled = _coordinate_columns(header)
+    try:
+        vectors, origin, periodic = _cell(header.box_words, header.box_lines)
+    except LineError as error:
+        raise LineError(str(error), header.box_offset) from None
+    axes, scaled, _ = wanted_columns(header, request)
     rows.sort_by_id()
-    numbers = rows.numbers | dict(zip(axes, rows.positions.T, strict=False))
+    positions, numbers, unwrapped = rows.positions, rows.numbers, None
     molecules = lammps_molecules(numbers.get("mol"))
-    particles = source.unchanged(
-        Particles(len(rows.positions), numbers.get("id"), rows.labels, molecules, numbers.get("mass"))
-    )
-    with np.errstate(all="ignore"):  # coordinates that are not finite are reported later
-        positions = rows.positions @ vectors + origin if scaled else rows.positions
-        unwrapped = _unwrapped(numbers, positions, vectors, periodic) if request.unwrapped else None
+    particles = Particles(len(positions), numbers.get("id"), rows.labels, molecules, numbers.get("mass"))
+    if scaled or request.unwrapped or request.columns:
+        numbers = numbers | dict(zip(axes, positions.T, strict=False))
+        with np.errstate(all="ignore"):  # coordinates that are not finite are reported later
+            positions = positions @ vectors + origin if scaled else positions
+            unwrapped = _unwrapped(numbers, positions, vectors, periodic) if request.unwrapped else None
     asked = {name: numbers[name] for name in request.columns}
-    return Frame(positions, particles, vectors, origin, periodic, header.step, header.time, unwrapped, asked)
+    clock = header.step, header.time
+    return Frame(positions, source.unchanged(particles), vectors, origin, periodic, *clock, unwrapped, asked)
 
 
 def _unwrapped(
@@ -86,30 +106,30 @@ def _unwrapped(
     return None
 
 
-def _coordinate_columns(header: Header) -> tuple[list[str], bool]:
+def _coordinate_columns(columns: tuple[str, ...]) -> tuple[list[str], bool]:
     """The columns of x, y and z, and whether they are scaled. A 2-d run may leave z out."""
-    has_z = any("z" + suffix in header.columns for suffix in ("", "u", "s", "su"))
+    has_z = any("z" + suffix in columns for suffix in ("", "u", "s", "su"))
     for suffixes in (("", "u"), ("s", "su")):
-        found = [[axis + suffix for suffix in suffixes if axis + suffix in header.columns] for axis in "xyz"]
+        found = [[axis + suffix for suffix in suffixes if axis + suffix in columns] for axis in "xyz"]
         if all(found[: 3 if has_z else 2]):
             return [names[0] for names in found if names], "s" in suffixes
     raise LineError(
-        f"the columns ({listing(header.columns)}) hold no full set of coordinates; "
-        "dump x y z, or xs, xu or xsu, under those names",
-        header.body - 1,
+        f"the columns ({listing(columns)}) hold no full set of coordinates; "
+        "dump x y z, or xs, xu or xsu, under those names"
     )
 
 
-def _cell(header: Header) -> tuple[np.ndarray, np.ndarray, Periodic | None]:
-    general, tilted = b"abc" in header.box_words, b"xy" in header.box_words
+@lru_cache(maxsize=1)
+def _cell(words: tuple[bytes, ...], lines: tuple[bytes, ...]) -> tuple[np.ndarray, np.ndarray, Periodic | None]:
+    general, tilted = b"abc" in words, b"xy" in words
     width = 4 if general else 3 if tilted else 2
     try:
-        numbers = [[float(word) for word in line.split()] for line in header.box_lines]
+        numbers = [[float(word) for word in line.split()] for line in lines]
     except ValueError:
         numbers = []
     if [len(row) for row in numbers] != [width] * 3:
-        raise LineError(f"BOX BOUNDS must be followed by three lines of {width} numbers; mend them", header.box_offset)
-    flags = [word for word in header.box_words if len(word) == 2 and not word.strip(b"pfsm")]
+        raise LineError(f"BOX BOUNDS must be followed by three lines of {width} numbers; mend them")
+    flags = [word for word in words if len(word) == 2 and not word.strip(b"pfsm")]
     periodic = (flags[0] == b"pp", flags[1] == b"pp", flags[2] == b"pp") if len(flags) == 3 else None
     if general:
         return np.array([row[:3] for row in numbers]), np.array([row[3] for row in numbers]), periodic
@@ -120,7 +140,7 @@ def _cell(header: Header) -> tuple[np.ndarray, np.ndarray, Periodic | None]:
     x_low, x_high = x_low - min(0, xy, xz, xy + xz), x_high - max(0, xy, xz, xy + xz)
     y_low, y_high = y_low - min(0, yz), y_high - max(0, yz)
     if x_high < x_low or y_high < y_low or z_high < z_low:
-        raise LineError("the box ends before it begins; mend its bounds", header.box_offset)
+        raise LineError("the box ends before it begins; mend its bounds")
     vectors = np.array([[x_high - x_low, 0, 0], [xy, y_high - y_low, 0], [xz, yz, z_high - z_low]])
     return vectors, np.array([x_low, y_low, z_low]), periodic
 

@@ -20,6 +20,12 @@ _USUAL = {
     **dict.fromkeys(("molid", "molecule", "moleculeid", "moleculeidentifier"), "mol"),
 }
 
+# As LAMMPS writes nearly every one. Taking two headers a frame line by line would be a tenth of a run.
+_PLAIN_HEADER = re.compile(
+    rb"(?:ITEM: TIME\n(\d{1,18}(?:\.\d{1,20})?)\n)?ITEM: TIMESTEP\n(\d{1,18})\nITEM: NUMBER OF ATOMS\n(\d{1,9})\n"
+    rb"ITEM: BOX BOUNDS ([a-z ]{1,40})\n" + rb"([-\d][-+.\de ]{0,200}\d)\n" * 3 + rb"ITEM: ATOMS ([a-z][ -~]{0,4000})\n"
+)
+
 
 class _HeaderCutError(LineError):
     pass
@@ -50,6 +56,15 @@ def usual_names(words: tuple[bytes, ...]) -> tuple[str, ...]:
 
 
 def parse_header(data: bytes) -> Header:
+    if not (plain := _PLAIN_HEADER.match(data)):
+        return parse_any_header(data)
+    time, step, count, box_words, *box_lines, names = plain.groups()
+    box = tuple(box_words.split()), tuple(box_lines), plain.start(5)
+    columns = usual_names(tuple(names.split()))
+    return Header(int(step), float(time) if time else None, None, int(count), *box, columns, plain.end())
+
+
+def parse_any_header(data: bytes) -> Header:
     header = Header()
     at = line_start = 0
 

@@ -7,6 +7,14 @@ from cython.cimports.libc.stdint import INT64_MAX, int32_t, int64_t
 from cython.cimports.libc.string import memcpy
 
 
+def is_ascending(ids: cython.const[int64_t][::1]) -> bool:
+    row: cython.Py_ssize_t
+    for row in range(1, ids.shape[0]):  # noqa: SIM110
+        if ids[row] <= ids[row - 1]:
+            return False
+    return True
+
+
 def ascending_order(ids: cython.const[int64_t][::1]) -> np.ndarray | None:
     """The order that sorts ids that are unique and fill a good part of their range, as in most dumps; else None."""
     n: cython.Py_ssize_t = ids.shape[0]
@@ -49,10 +57,21 @@ def take(values: np.ndarray, order: cython.const[int64_t][::1]) -> np.ndarray:
     return taken
 
 
-def renumber(codes: np.ndarray, new_codes: cython.const[int32_t][::1]) -> np.ndarray:
-    """Replace each code, in place."""
-    code: int32_t[::1] = codes
+def alphabetise(
+    codes: int32_t[::1], data: bytes, words: cython.const[int64_t][:, ::1], column: int64_t
+) -> tuple[str, ...]:
+    """A column's words in order, from the parser's table. Its codes are replaced to match, so that frames compare."""
     row: cython.Py_ssize_t
-    for row in range(code.shape[0]):
-        code[row] = new_codes[code[row]]
-    return codes
+    n_slots: cython.Py_ssize_t = words.shape[0] - 1
+    own = []
+    for row in range(n_slots):
+        if words[row, 0] and words[row, 2] == column:
+            own.append((data[words[row, 0] - 1 : words[row, 0] - 1 + words[row, 1]], words[row, 3]))
+    own.sort()
+    new_codes: int32_t[::1] = np.empty(words[n_slots, 0], np.int32)
+    for row in range(len(own)):
+        code: int32_t = own[row][1]
+        new_codes[code] = row
+    for row in range(codes.shape[0]):
+        codes[row] = new_codes[codes[row]]
+    return tuple([word.decode(errors="replace") for word, _ in own])

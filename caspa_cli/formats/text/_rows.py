@@ -4,8 +4,10 @@ It reads `bytes`, which Python ends with a NUL. Every scan stops at a NUL, so no
 """
 
 import cython
+import numpy as np
 from cython import address, cast, declare, double
 from cython.cimports.caspa_cli.engine import _vectors
+from cython.cimports.caspa_cli.engine._grid import start_of
 from cython.cimports.caspa_cli.formats.text._rows import INTEGER, REAL, WORD
 from cython.cimports.caspa_cli.formats.text.columns import MARGIN, WINDOW, Places, find_entries, read_column
 from cython.cimports.caspa_cli.formats.text.digits import short_decimal, short_integer
@@ -331,6 +333,16 @@ def read_window(
     at[0] += length
     n_kept[0] += n_wanted
     return n_rows
+
+
+def layout_of(n_columns: int, targets: list[tuple[int, type, np.ndarray, int]]) -> np.ndarray:
+    """A target is a column, its kind, a contiguous array that the caller keeps, and its byte in a row there."""
+    layout = np.zeros((n_columns, 3), np.int64)
+    entries: cython.pointer[int64_t] = cast(cython.pointer[int64_t], start_of(layout))
+    for column, kind, array, offset in targets:
+        entry: cython.pointer[int64_t] = entries + 3 * cast(cython.Py_ssize_t, column)
+        entry[0], entry[1], entry[2] = KINDS[kind], cast(int64_t, start_of(array)) + offset, array.strides[0]
+    return layout
 
 
 def parse_rows(

@@ -23,7 +23,7 @@ class Rows:
     def sort_by_id(self) -> None:
         """For rows that have positions."""
         ids = self.numbers.get("id")
-        if ids is None or (ids[1:] > ids[:-1]).all():
+        if ids is None or _reorder.is_ascending(ids):
             return
         order = _reorder.ascending_order(ids)
         if order is None:
@@ -57,16 +57,14 @@ def parse_rows(
     n_held = min(n_rows, (len(data) - start + 1) // (2 * len(names)) + 1)
     positions = (np.empty if len(axes) == 3 else np.zeros)((n_held if axes else 0, 3))
     arrays: dict[int, np.ndarray] = {}
-    layout = np.zeros((len(names), 3), np.int64)
+    targets: list[tuple[int, type, np.ndarray, int]] = []
     for column, name in enumerate(names):
         if name in axes:
-            kind, target = _rows.KINDS[float], positions[:, axes.index(name)]
+            targets.append((column, float, positions, 8 * axes.index(name)))
         elif name in kinds:
-            kind = _rows.KINDS[kinds[name]]
-            target = arrays[column] = np.empty(n_held, _DTYPES[kinds[name]])
-        else:
-            continue
-        layout[column] = kind, target.__array_interface__["data"][0], target.strides[0]
+            arrays[column] = np.empty(n_held, _DTYPES[kinds[name]])
+            targets.append((column, kinds[name], arrays[column], 0))
+    layout = _rows.layout_of(len(names), targets)
 
     deciding, letters = -1, b""
     if only and all(len(word.encode()) == 1 for word in only[1]):
@@ -87,15 +85,10 @@ def parse_rows(
         raise LineError(f"more lines follow than the {n_rows} that the header gives; {_WAY_OUT}", len(data) - len(rest))
 
     rows = Rows(positions[:n_kept], {}, {})
-    entries = words[words[:, 1] > 0].tolist()
     for column, values in arrays.items():
         if kinds[names[column]] is str:
-            own = sorted((data[at - 1 : at - 1 + size], code) for at, size, where, code in entries if where == column)
-            renumbered = np.zeros(len(entries), np.int32)  # in the order of the words, so that frames compare
-            for place, (_, code) in enumerate(own):
-                renumbered[code] = place
-            spellings = tuple(word.decode(errors="replace") for word, _ in own)
-            rows.labels[names[column]] = Labels(spellings, _reorder.renumber(values[:n_kept], renumbered))
+            codes = values[:n_kept]
+            rows.labels[names[column]] = Labels(_reorder.alphabetise(codes, data, words, column), codes)
         else:
             rows.numbers[names[column]] = values[:n_kept]
     return rows

@@ -1,6 +1,7 @@
 import bz2
 import gzip
 import lzma
+import random
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +9,10 @@ import pytest
 from support import files
 from support.cli import caspa
 from support.files import CUBE, TILTED, dump_frame, read_frames, write_data, write_dump
-from support.fuzz import fuzz
+from support.fuzz import mutated
 
 from caspa_cli.errors import InputError
+from caspa_cli.formats.lammps import dump_frames
 from caspa_cli.formats.text import files as text
 
 POINTS = np.random.default_rng(0).uniform(-5, 12, (3, 40, 3))
@@ -227,13 +229,19 @@ def test_data_file_as_topology():
         read_frames(data, write_dump("other", POINTS[:, :30]))
 
 
-def test_mutated_files_give_an_answer_or_a_clear_error(tmp_path):
-    outcomes = fuzz(tmp_path, 5000)
-    assert min(outcomes["answer"], outcomes["error"]) > 500
+def test_the_quick_way_through_a_header_is_as_the_general_one():
+    def outcome(parse, data):
+        try:
+            return parse(data)
+        except InputError as error:
+            return str(error)
 
-
-def test_mutated_binary_and_compressed_files(tmp_path):
-    assert fuzz(tmp_path, 1500, binary=True).keys() == {"answer", "error"}
+    chance = random.Random(0)
+    for before in ("", "ITEM: TIME\n2.5\n"):
+        valid = dump_frame(POINTS[0, :1], TILTED, before=before).encode()
+        assert dump_frames._PLAIN_HEADER.match(valid)
+        for data in (valid, *(mutated(valid, chance) for _ in range(2000))):
+            assert outcome(dump_frames.parse_header, data) == outcome(dump_frames.parse_any_header, data)
 
 
 @pytest.mark.usefixtures("each_vector_width")

@@ -1,47 +1,18 @@
-"""Every other format, through MDAnalysis's own parsers and readers."""
+"""Between the topologies of MDAnalysis and our particles."""
 
 import io
 import re
-import textwrap
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Sequence
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine.cell import cell_vectors
-from caspa_cli.engine.frame import Fact, Frame, Labels, Particles
+from caspa_cli.engine.frame import Fact, Labels, Particles
 from caspa_cli.engine.molecules import bonded_molecules
 from caspa_cli.errors import InputError
-from caspa_cli.formats.record import Format
-from caspa_cli.formats.source import PLAIN, Request, RewrittenSource, evenly
+from caspa_cli.formats.mdanalysis.loading import guarded, parsers
 from caspa_cli.formats.text.files import TextFile
-
-
-@contextmanager
-def guarded(doing: str, way_out: str) -> Iterator[None]:
-    """MDAnalysis warns of much that caspa does not use, and its parsers fail with any kind of exception."""
-    with warnings.catch_warnings():
-        # Imported first, because the import resets the filters.
-        import MDAnalysis  # noqa: F401
-
-        warnings.simplefilter("ignore")
-        try:
-            yield
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:
-            cause = textwrap.shorten(str(error), 300, placeholder=" ...").rstrip(".:") or type(error).__name__
-            raise InputError(f"{doing} ({cause}); {way_out}") from None
-
-
-def known_formats() -> tuple[set[str], set[str]]:
-    """The formats that MDAnalysis has readers for, and those it has topology parsers for."""
-    with guarded("MDAnalysis does not load", "install it again"):
-        import MDAnalysis
-
-    return set(MDAnalysis._READERS), set(MDAnalysis._PARSERS)
 
 
 def parse_topology(
@@ -61,7 +32,7 @@ def parse_topology(
         if content is not None:
             stream = io.BytesIO(content) if isinstance(content, bytes) else io.StringIO(content, newline=None)
             file = NamedStream(stream, f"topology.{format_name}")
-        with MDAnalysis._PARSERS[format_name](file) as parser:
+        with parsers()[format_name](file) as parser:
             topology = parser.parse()
         if _n_models(path, format_name, topology) > 1:
             raise InputError("it holds several models, which MDAnalysis would fold into one; save them as PDB")
@@ -188,85 +159,3 @@ def label_attributes(particles: Particles) -> dict[Any, np.ndarray]:
         attribute: [kind for kind in wanted if kind in particles.labels] for attribute, wanted in preferences.items()
     }
     return {attribute: particles.labels[present[0]].words() for attribute, present in kinds.items() if present}
-
-
-class _NetCdfLessOneFrame(io.FileIO):
-    """A NetCDF file whose header counts one frame less. The library refuses the whole of one that is cut short."""
-
-    def read(self, size: int | None = -1) -> bytes:
-        at, data = self.tell(), super().read(size)
-        return max(int.from_bytes(data) - 1, 0).to_bytes(4) if (at, size) == (4, 4) else data
-
-
-class MDAnalysisSource(RewrittenSource):
-    """A file that may hold a topology, frames, or both."""
-
-    def __init__(self, path: str, format_name: str, n_particles: int | None) -> None:
-        super().__init__(path)
-        self._format = format_name
-        self._n_particles = n_particles
-        self._cut_netcdf = False
-        with guarded(f"it cannot be read as {format_name}", "check the file, or name its format with --format"):
-            try:
-                self.n_frames = len(self.handle)
-            except ValueError:
-                if format_name not in ("NCDF", "NC"):
-                    raise
-                self._cut_netcdf = True
-                self.n_frames = len(self.handle)
-                self.warn_incomplete()
-        self.length_unit = "A" if self.handle.units.get("length") else None
-        self.time_unit = "ps" if self.handle.units.get("time") else None
-        try:
-            self.read(self.n_frames - 1)
-        except InputError:
-            if self.n_frames <= 1:
-                raise
-            self.n_frames -= 1
-            self.warn_incomplete()
-        self.times = self._all_times()
-        self.close()
-
-    def _all_times(self) -> np.ndarray | None:
-        """Reading every frame for its time is slow, so where a sample of them rises evenly, all are taken to."""
-        try:
-            sample = evenly(self.n_frames, 8)
-            times = [self.read(frame).time for frame in sample]
-            if not times or None in times:
-                return None
-            even = np.linspace(times[0] or 0, times[-1] or 0, self.n_frames)
-            if np.allclose(even[sample], np.array(times), rtol=1e-6, atol=0):
-                return np.array([float(f"{time:.7g}") for time in even])
-            return np.array([float(f"{self.read(frame).time:.7g}") for frame in range(self.n_frames)])
-        except InputError:  # reported if and when that frame is analysed
-            return None
-
-    def open(self) -> Any:
-        import MDAnalysis
-
-        known = {} if self._n_particles is None else {"n_atoms": self._n_particles}
-        if self._cut_netcdf:
-            from MDAnalysis.lib.util import NamedStream
-
-            stream = NamedStream(_NetCdfLessOneFrame(self.path), self.path, close=True)
-            return MDAnalysis._READERS[self._format](stream, mmap=True, **known)
-        return MDAnalysis._READERS[self._format](self.path, **known)
-
-    def read(self, frame: int, request: Request = PLAIN) -> Frame:
-        with guarded("the frame cannot be read", "leave it out with --start or --stop"):
-            step = self.handle[frame]
-            dimensions = step.dimensions
-            # Without either, MDAnalysis would make up a picosecond a frame.
-            time = float(step.time) if "time" in step.data or "dt" in step.data else None
-            positions = step.positions.copy()
-        vectors = None if dimensions is None or not dimensions[:3].any() else cell_vectors(dimensions)
-        guesses: dict[Fact, str] = {}
-        if vectors is not None and self._format in ("TRJ", "MDCRD", "CRDBOX"):
-            guesses["cell"] = "holds no angles of its cell, so they are taken as right; --box gives others"
-        return Frame(positions, self.anonymous(len(positions)), vectors, time=time, guesses=guesses)
-
-
-def record_of(name: str) -> Format:
-    """For a format that is left to MDAnalysis, which keeps no boundary flags, steps, ids or unwrapped positions."""
-    in_topology: tuple[Fact, ...] = ("types", "molecules", "bonds", "masses") if name in known_formats()[1] else ()
-    return Format(name=name, title=name, source=MDAnalysisSource, states=("cell", "unit", "time", *in_topology))
