@@ -18,7 +18,7 @@ _ROUNDING = 6e-3  # a spreadsheet may keep three digits of a small number
 
 
 def _numbers(row: np.void) -> list[float]:
-    return [float(value) for value in row.tolist() if not isinstance(value, str)]
+    return [value for value in row.tolist() if not isinstance(value, str)]
 
 
 def with_spots(spots: Mapping[str, str], first: int, rows: np.ndarray) -> dict[str, str]:
@@ -37,17 +37,21 @@ def checked(chunks: Iterator[np.ndarray], table: str, provenance: Mapping[str, A
         _check_order(rows if before is None else np.concatenate([before, rows]), table, provenance, name)
         for spot, text in about.get("spots", {}).items():
             at = (about["rows"] - 1 if spot == "last" else int(spot)) - n_rows
-            if 0 <= at < len(rows):
-                found, written = np.array(_numbers(rows[at])), np.array(text.split(), float)
-                is_whole = [isinstance(value, int) for value in rows[at].tolist() if not isinstance(value, str)]
-                tolerance = np.where(is_whole, 1e-6, _ROUNDING)
-                if len(found) != len(written) or not np.isclose(found, written, tolerance, 1e-9, equal_nan=True).all():
-                    raise InputError(
-                        f"row {n_rows + at + 1} of {name} is not the one written; the table is sorted, edited, rounded "
-                        "or of another run, so use the files as caspa wrote them"
-                    )
+            if 0 <= at < len(rows) and not _matches(rows[at], text):
+                raise InputError(
+                    f"row {n_rows + at + 1} of {name} is not the one written; the table is sorted, edited, rounded "
+                    "or of another run, so use the files as caspa wrote them"
+                )
         n_rows, before = n_rows + len(rows), rows[-1:]
         yield rows
+
+
+def _matches(row: np.void, spot: str) -> bool:
+    found, written = _numbers(row), [float(word) for word in spot.split()]
+    return len(found) == len(written) and all(
+        np.isclose(one, other, 1e-6 if isinstance(one, int) else _ROUNDING, 1e-9, equal_nan=True)
+        for one, other in zip(found, written, strict=True)
+    )
 
 
 def _check_order(rows: np.ndarray, table: str, provenance: Mapping[str, Any], name: str) -> None:

@@ -64,7 +64,8 @@ def test_large_systems_have_the_contacts_of_a_tree_search(side, n):
     pairs = KDTree(positions, boxsize=side).query_pairs(1.0, output_type="ndarray")
     batches = ladder.contact_batches(positions, make_cell(side * np.eye(3)), 1.0)
     assert sum(len(lengths) for _, _, lengths in batches) == len(pairs)
-    count, labels = csgraph.connected_components(coo_array((np.ones(len(pairs)), pairs.T), (n, n)), directed=False)
+    graph = coo_array((np.ones(len(pairs)), pairs.T.astype(np.int32)), (n, n))
+    count, labels = csgraph.connected_components(graph, directed=False)
     found = find_clusters(positions, [side] * 3, 1.0, min_size=1)
     assert len(found) == count == len(set(zip(labels, found.labels, strict=True)))
 

@@ -119,7 +119,7 @@ def test_killed_at_random_moments_and_resumed(output, expected):
         deadline = time.monotonic() + 0.1 * attempt + 60 * (attempt == 0)
         while process.poll() is None and time.monotonic() < deadline and _content(checkpoint) == before:
             time.sleep(0.001)
-        time.sleep(chance.uniform(0, 0.01 * attempt))
+        time.sleep(chance.uniform(0, 0.05 * attempt))
         process.send_signal(number)
         said = process.communicate(timeout=60)[1]  # returns only once the workers, too, are gone
         assert process.returncode in (0, 128 + number, -number), said

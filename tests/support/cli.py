@@ -54,7 +54,8 @@ def folder_contents():
 
 
 def table(line, *more):
-    return np.genfromtxt(io.StringIO(caspa(line, *more).stdout), delimiter=",", names=True, dtype=None, ndmin=1)
+    text = io.StringIO(caspa(line, *more).stdout)
+    return np.genfromtxt(text, delimiter=",", names=True, dtype=None, ndmin=1, encoding=None)
 
 
 def assert_tables_equal(one, other):

@@ -91,6 +91,7 @@ def write_with_mdanalysis(path, frames, dimensions=(10, 10, 10, 90, 90, 90), fir
         for k, positions in enumerate(frames, first):
             universe.atoms.positions, universe.dimensions = positions, dimensions
             universe.trajectory.ts.time, universe.trajectory.ts.data["step"] = 2.5 * k, 10 * k
+            universe.trajectory.ts.frame = 10 * k  # which MDAnalysis 2.8 writes as the step
             writer.write(universe.atoms)
     return str(path)
 
