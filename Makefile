@@ -9,7 +9,7 @@ KERNELS := $(shell find caspa_cli -name '_[a-z]*.py' -o -name '*.pxd' -o -name '
 
 demo: $(VENV)/installed
 	mkdir -p demo
-	$(BIN)/caspa analyze data/triblock.data data/triblock.lammpstrj.bz2 --type 1 --cutoff 1.0 --track -o demo/triblock.csv
+	$(BIN)/caspa analyze data/triblock-a.lammpstrj.xz --cutoff 1.0 --track -o demo/triblock.csv
 	$(BIN)/caspa plot demo/triblock.csv -o demo/report.html
 
 test: $(VENV)/extra-test
@@ -40,10 +40,14 @@ sanitize: $(VENV)/extra-test $(VENV)/extra-packages
 	$(ASAN) -m support.fuzz $(MUTANTS)
 	$(ASAN) -m pytest -q tests/engine tests/formats tests/results tests/studies/test_tracking.py tests/studies/test_domains.py
 
-# An sdist and a wheel built from it, in dist/. The wheel is then tried away from the checkout.
+# An sdist and a wheel built from it, in dist/. On Linux, auditwheel gives the wheel the oldest manylinux tag that
+# this machine's libraries allow. The wheel is then tried away from the source.
 packages: $(VENV)/extra-packages
 	rm -rf dist build/wheel
 	$(BIN)/python -m build
+	if [ $$(uname) = Linux ]; then \
+		PATH="$(abspath $(BIN)):$$PATH" auditwheel repair -w dist dist/*-linux_*.whl && rm dist/*-linux_*.whl; \
+	fi
 	$(BIN)/pip install -q --no-deps --target build/wheel dist/*.whl
 	cd build/wheel && $(abspath $(BIN))/python -m caspa_cli analyze $(CURDIR)/data/triblock.lammpstrj.bz2 -t 1 -c 1 -o try.csv
 
@@ -62,6 +66,7 @@ trajectory: $(VENV)/extra-simulate
 		test -f restart.$$leg || nice -n 19 $(abspath $(BIN))/mpiexec -n $(RANKS) $(abspath $(BIN))/lmp \
 			-in $(CURDIR)/data/triblock.in -var leg $$leg -screen none -log none || exit 1; \
 	done
+	$(BIN)/python data/pack_triblock.py $(RUN) $(RUN)
 
 clean:
 	rm -rf $(VENV) build demo dist *.egg-info

@@ -55,7 +55,8 @@ def draw_fractions(figure: Any, window: Window) -> None:
         axes = figure.subplots()
         names, labels, colors = zip(*layers[::-1], strict=True)
         axes.bar_label(
-            axes.barh(labels, [np.nan_to_num(frames[name][0]) for name in names], 0.6, color=colors), fmt=" {:.3g}"
+            axes.barh(labels, [np.nan_to_num(frames[name][0]) for name in names], 0.6, color=list(colors)),
+            fmt=" {:.3g}",
         )
         axes.set(xlim=(0, 1.08), xlabel="fraction of the particles")
         return
