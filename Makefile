@@ -27,8 +27,8 @@ bench: $(VENV)/extra-peers
 validate: $(VENV)/extra-peers
 	$(BIN)/python -m benchmarks.validate
 
-# The parser's mutation test and the kernels' own tests, on a copy compiled with AddressSanitizer. Needs gcc.
-MUTANTS ?= 50000
+# So many mutants of each sample file, and the kernels' own tests, on a copy compiled with AddressSanitizer. Needs gcc.
+MUTANTS ?= 3000
 ASAN = PYTHONPATH=$(CURDIR)/build/asan:$(CURDIR)/tests PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
 	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" $(BIN)/python -P
 sanitize: $(VENV)/extra-test $(VENV)/extra-packages

@@ -9,9 +9,9 @@ from caspa_cli.api.keywords import keywords
 from caspa_cli.api.studies import STUDIES
 from caspa_cli.errors import UsageError, counted, log
 from caspa_cli.reports.compare import compare as compare_results
-from caspa_cli.reports.compare import transition_lines
 from caspa_cli.reports.export import export as write_exports
 from caspa_cli.reports.summary import SUMMARISED, summarise
+from caspa_cli.reports.transitions import transition_lines
 from caspa_cli.reports.window import Window
 from caspa_cli.results.safe_files import check_output
 from caspa_cli.results.stored import ResultOrPath, Results, Tables, open_result

@@ -12,7 +12,8 @@ from caspa_cli.figures.lineage import draw_lineage
 from caspa_cli.figures.report import report_html
 from caspa_cli.figures.style import Panel, caption, compose, save
 from caspa_cli.reports.clusters import ClusterSums
-from caspa_cli.reports.summary import SUMMARISED, is_gelling, summarise
+from caspa_cli.reports.gel import is_gelling
+from caspa_cli.reports.summary import SUMMARISED, summarise
 from caspa_cli.reports.window import Window
 from caspa_cli.results.safe_files import check_output
 from caspa_cli.results.stored import Tables, shard_warning

@@ -7,7 +7,7 @@ import numpy as np
 
 from caspa_cli.figures import style
 from caspa_cli.figures.style import COLORS, GREY, Scatter, legend_beside, name_of, points, say, time_axis, with_unit
-from caspa_cli.reports.summary import gel_point
+from caspa_cli.reports.gel import gel_point
 from caspa_cli.reports.window import Window
 
 

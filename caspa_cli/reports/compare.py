@@ -10,15 +10,14 @@ import numpy as np
 
 from caspa_cli import __version__
 from caspa_cli.engine.frame import natural_order
-from caspa_cli.engine.statistics import crossing, estimate
+from caspa_cli.engine.statistics import estimate
 from caspa_cli.errors import InputError, listing, log
-from caspa_cli.reports.summary_text import with_error
+from caspa_cli.reports.transitions import CHANCES, transitions
 from caspa_cli.reports.window import Window
 from caspa_cli.results.stored import Tables
 from caspa_cli.results.tables import FORMAT_VERSION, table_of
 
 _MEASURED_KEYS = ("cutoff", "volume", "n_particles", "density")
-_CHANCES = ("p1", "p2", "p3")
 _NOT_AVERAGED = ("frame", "time", "cutoff", "phase")
 # The settings that change a frame table. Those that a run chose for itself have a flag auto_NAME.
 _METHOD = ("cutoff", "pairs", "bonds", "whole_molecules", "centers", "min_size", "min_molecules", "width", "level")
@@ -67,7 +66,7 @@ def compare(
         _check_replicas(group)
 
     columns: dict[str, np.ndarray] = {name: np.array([own[k] for own in order]) for k, name in enumerate(keys)}
-    if taken := columns.keys() & {"n_runs", "n_frames", *_CHANCES}:
+    if taken := columns.keys() & {"n_runs", "n_frames", *CHANCES}:
         raise InputError(f"{listing(taken)} is the name of a column of the comparison; give the tag another")
     columns["n_runs"] = np.array([len(group) for group in groups])
     columns["n_frames"] = np.array([sum(run.n_frames for run in group) for group in groups])
@@ -90,7 +89,7 @@ def compare(
         "selection": first["selection"],
         "settings": {"by": keys[0], "group": keys[1] if len(keys) > 1 else None, "begin": begin, "end": end},
         "units": first["units"],
-        **_transitions(table, keys),
+        **transitions(table, keys),
     }
 
 
@@ -104,7 +103,7 @@ def _runs_in(tables: Tables, begin: float | None, end: float | None) -> Iterator
     cutoffs = np.unique(window.frames["cutoff"]).tolist() if window.has("cutoff") else [None]
     for cutoff in cutoffs:
         frames = window.frames if cutoff is None else window.frames[window.frames["cutoff"] == cutoff]
-        series = {name: frames["max_dimension"] >= d for d, name in enumerate(_CHANCES, 1)}
+        series = {name: frames["max_dimension"] >= d for d, name in enumerate(CHANCES, 1)}
         series |= {name: frames[name] for name in frames.dtype.names or () if name not in _NOT_AVERAGED}
         if window.has("volume"):
             series["density"] = frames["n_particles"] / frames["volume"]
@@ -177,41 +176,3 @@ def _over_replicas(group: Sequence[_Run], name: str) -> tuple[float, float]:
         return known[0] if known else (np.nan, np.nan)
     means = np.array([mean for mean, _ in known])
     return means.mean(), means.std(ddof=1) / np.sqrt(len(means))
-
-
-def _transitions(table: np.ndarray, keys: Sequence[str]) -> dict[str, list[dict[str, Any]]]:
-    """Where each chance passes one half, and where the curves of successive groups cross."""
-    found: dict[str, list[dict[str, Any]]] = {"half_points": [], "crossings": []}
-    by = keys[0]
-    if table.dtype[by].kind == "U":
-        return found
-    names = list(dict.fromkeys(table[keys[1]].tolist())) if len(keys) > 1 else [None]
-    for chance in _CHANCES:
-        curves = []
-        for name in names:
-            rows = table if name is None else table[table[keys[1]] == name]
-            as_if_independent = np.sqrt(rows[chance] * (1 - rows[chance]) / rows["n_frames"])
-            errors = np.where(np.isnan(rows[f"{chance}_error"]), as_if_independent, rows[f"{chance}_error"])
-            curves.append((rows[by].astype(float), rows[chance], errors))
-            if at := crossing(curves[-1], (curves[-1][0], np.full(len(rows), 0.5), np.zeros(len(rows)))):
-                found["half_points"].append({"chance": chance, "group": name, "value": at[0], "error": at[1]})
-        for groups, pair in zip(itertools.pairwise(names), itertools.pairwise(curves), strict=True):
-            if at := crossing(*pair):
-                found["crossings"].append({"chance": chance, "groups": list(groups), "value": at[0], "error": at[1]})
-    return found
-
-
-def transition_lines(provenance: dict[str, Any]) -> Iterator[str]:
-    by, group = provenance["settings"]["by"], provenance["settings"]["group"]
-
-    def place(found: dict[str, Any]) -> str:
-        return f"{by} = {with_error({'mean': found['value'], 'error': found['error']})}"
-
-    for each in provenance["half_points"]:
-        curve = f" for {group} = {each['group']}" * bool(group)
-        yield f"{each['chance']} passes one half at {place(each)}{curve}"
-    for each in provenance["crossings"]:
-        one, other = each["groups"]
-        yield f"{each['chance']} of {group} = {one} and {other} cross at {place(each)}"
-    if not provenance["half_points"]:
-        yield f"no chance of percolating passes one half along {by}"

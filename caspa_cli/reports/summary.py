@@ -10,6 +10,7 @@ from caspa_cli.engine.statistics import Estimate, drifts, estimate, ratio_estima
 from caspa_cli.reports import phases
 from caspa_cli.reports.clusters import SHAPES, ClusterSums
 from caspa_cli.reports.composition import CompositionSums
+from caspa_cli.reports.gel import gel_summary, is_gelling
 from caspa_cli.reports.lifetimes import track_summary
 from caspa_cli.reports.window import Window
 from caspa_cli.results.stored import shard_warning
@@ -46,7 +47,7 @@ def _of_clusters(window: Window) -> dict[str, Any]:
     means = {name: mean_of(frames, name) for name in (*AVERAGED, *filter(window.has, AVERAGED_IF_THERE))}
     drifting = [name for name in AVERAGED if drifts(frames[name])]
     percolating = frames["time"][frames["max_dimension"] > 0]
-    gel = _gel(window, sums) if is_gelling(window) else None
+    gel = gel_summary(window, sums) if is_gelling(window) else None
     return {
         **_heading(window),
         "morphology": _morphology(frames, sums),
@@ -128,37 +129,6 @@ def _micelles(window: Window, sums: ClusterSums) -> dict[str, Any] | None:
     if window.has("n_free_molecules"):
         found["free_concentration"] = estimate(frames["n_free_molecules"] / frames["volume"], 0)
         found["free_fraction"] = ratio_estimate(frames["n_free_molecules"], frames["n_molecules"], 0, 1)
-    return found
-
-
-def is_gelling(window: Window) -> bool:
-    """Whether bonds keep forming, or the range begins with nothing that percolates and ends in a lasting network."""
-    frames = window.frames[:: np.sign(window.step)]
-    if window.tables.kind != "analyze":
-        return False
-    if window.has("n_bonds") and frames["n_bonds"][-1] > frames["n_bonds"][0] and drifts(frames["n_bonds"]):
-        return True
-    percolates = frames["max_dimension"] > 0
-    is_network = frames["max_dimension"][-1] == 3 or window.provenance["settings"]["bonds"]
-    n_changes = np.count_nonzero(np.diff(percolates))
-    return bool(is_network and percolates[-1] and not percolates[0] and (n_changes == 1 or drifts(percolates)))
-
-
-def gel_point(window: Window) -> int | None:
-    """The place of the first frame from which something percolates to the end of the range."""
-    forwards = np.arange(len(window))[:: np.sign(window.step)]
-    without = np.flatnonzero(window.frames["max_dimension"][forwards] == 0)
-    return int(forwards[without[-1] + 1]) if len(without) and without[-1] + 1 < len(window) else None
-
-
-def _gel(window: Window, sums: ClusterSums) -> dict[str, Any]:
-    frames, onward = window.frames, np.sign(window.step)
-    found: dict[str, Any] = dict.fromkeys(("time", "time_before", "n_bonds", "n_bonds_before", "correlation_length"))
-    found["final_fraction"] = sum(frames[f"f{d}"][::onward][-1] for d in (1, 2, 3))
-    if (at := gel_point(window)) is not None:
-        found["correlation_length"] = sums.correlation_lengths()[at - onward]
-        for name in ["time", "n_bonds"][: 1 + (window.has("n_bonds") and window.provenance["settings"]["bonds"])]:
-            found |= {name: frames[name][at], f"{name}_before": frames[name][at - onward]}
     return found
 
 

@@ -15,7 +15,7 @@ from caspa_cli.errors import counted, doubt, located
 from caspa_cli.results import tables
 from caspa_cli.running.study import Part, Study
 from caspa_cli.settings import flag, setting
-from caspa_cli.studies.connecting import Connecting, Method, species_in, species_kind
+from caspa_cli.studies.connecting import Asks, Connecting, Method, species_in, species_kind
 from caspa_cli.studies.tracking import Tracker
 from caspa_cli.trajectory.reader import FrameReader
 from caspa_cli.trajectory.settings import Selection
@@ -42,7 +42,9 @@ class Analyze(Study):
     def __init__(
         self, trajectory: Trajectory, selection: Selection, settings: AnalyzeSettings, earlier: dict[str, Any]
     ) -> None:
-        self.reader = FrameReader(trajectory, selection, settings.needs(ids=settings.track, species=settings.species))
+        self.reader = FrameReader(
+            trajectory, selection, settings.needs(Asks(ids=settings.track, species=settings.species))
+        )
         self._method = settings.method(self.reader, earlier)
         self._labels, self._track = settings.labels, settings.track
         self._species = settings.species

@@ -1,7 +1,7 @@
 """What connects particles, as the user says it, and as the engine takes it. Several studies share this."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,20 @@ def _cutoff(given: Any) -> Length | str:
     return given if isinstance(given, str) and given == "auto" else Length.parse(given)
 
 
+class Asks(NamedTuple):
+    """What a study wants of a frame, beyond what connects its particles."""
+
+    molecules: bool = False
+    masses: bool = False
+    unwrapped: bool = False
+    ids: bool = False
+    others: bool = False  # the positions of unselected particles
+    species: str | None = None
+
+
+NOTHING_MORE = Asks()
+
+
 @dataclass(frozen=True, kw_only=True)
 class Linking(BondFiles):
     """All kinds of connectivity but the cutoff."""
@@ -49,24 +63,23 @@ class Linking(BondFiles):
         if self.centers and self.pairs:
             raise UsageError("--centers needs a number for --cutoff, and takes no --pair")
 
-    def needs(self, **more: Any) -> Needs:
-        """With `molecules`, `masses`, `unwrapped`, `ids`, unselected `others` or a kind of `species`, if wanted."""
-        whole = self.whole_molecules or self.centers
-        required: dict[Fact, Any] = {
+    def needs(self, asks: Asks = NOTHING_MORE) -> Needs:
+        whole, by_molecule = self.whole_molecules or self.centers, asks.species == "molecule"
+        required: dict[Fact, bool] = {
             "bonds": self.bonds,
-            "molecules": whole or more.get("molecules") or more.get("species") == "molecule",
-            "masses": more.get("masses"),
+            "molecules": whole or asks.molecules or by_molecule,
+            "masses": asks.masses,
         }
-        used: dict[Fact, Any] = {
+        used: dict[Fact, bool] = {
             "masses": self.centers,
-            "unwrapped": whole or more.get("unwrapped"),
-            "ids": more.get("ids"),
-            "types": more.get("species") == "type",
+            "unwrapped": whole or asks.unwrapped,
+            "ids": asks.ids,
+            "types": asks.species == "type",
         }
         types = frozenset(name for pair, _ in self.pairs for name in pair)
         facts = frozenset(filter(required.get, required)), frozenset(filter(used.get, used))
-        looks_at_others = self.bonds or whole or more.get("others") or more.get("species") == "molecule"
-        return Needs(*facts, types, self, only_selected=not (looks_at_others or self.bond_file or self.pairs))
+        looks_at_others = self.bonds or self.bond_file or self.pairs or whole or by_molecule or asks.others
+        return Needs(*facts, types, self, only_selected=not looks_at_others)
 
     def rules(self, reader: FrameReader, cutoff: float | None) -> Connectivity:
         pairs = {pair: length.to(reader.trajectory.length_unit) for pair, length in self.pairs}
@@ -87,10 +100,10 @@ class Connecting(Linking):
         if self.centers and not isinstance(self.cutoff, Length):
             raise UsageError("--centers needs a number for --cutoff, and takes no --pair")
 
-    def needs(self, **more: Any) -> Needs:
-        molecules = more.pop("molecules", False) or self.min_molecules
-        others = more.pop("others", False) or self.cutoff == "auto"  # between walls, they tell g(r) the volume
-        return super().needs(**more, others=others, molecules=molecules, masses=self.weights == "mass")
+    def needs(self, asks: Asks = NOTHING_MORE) -> Needs:
+        molecules = asks.molecules or self.min_molecules > 0
+        others = asks.others or self.cutoff == "auto"  # between walls, they tell g(r) the volume
+        return super().needs(asks._replace(others=others, molecules=molecules, masses=self.weights == "mass"))
 
     def method(self, reader: FrameReader, earlier: dict[str, Any] | None = None) -> "Method":
         """`earlier` holds what --cutoff auto chose before, if this run goes on from another."""

@@ -16,7 +16,7 @@ from caspa_cli.results.tables import DIMENSIONS, SPECIES
 from caspa_cli.running.study import Part, Study
 from caspa_cli.running.totals import Sample, Totals
 from caspa_cli.settings import length, setting, whole
-from caspa_cli.studies.connecting import Connecting, species_in, species_kind
+from caspa_cli.studies.connecting import Asks, Connecting, species_in, species_kind
 from caspa_cli.trajectory.reader import FrameReader
 from caspa_cli.trajectory.settings import Selection
 from caspa_cli.trajectory.trajectory import Trajectory
@@ -41,7 +41,7 @@ class Profile(Study):
     def __init__(
         self, trajectory: Trajectory, selection: Selection, settings: ProfileSettings, earlier: dict[str, Any]
     ) -> None:
-        self.reader = FrameReader(trajectory, selection, settings.needs(species=settings.species, others=True))
+        self.reader = FrameReader(trajectory, selection, settings.needs(Asks(species=settings.species, others=True)))
         self._method, self._species, self._n_bins = (
             settings.method(self.reader, earlier),
             settings.species,

@@ -12,7 +12,7 @@ from caspa_cli.engine.molecules import check_bond_lengths, inner_bonds, whole_mo
 from caspa_cli.errors import InputError, UsageError, located
 from caspa_cli.running.resources import available_memory
 from caspa_cli.settings import flag, setting, whole, words
-from caspa_cli.studies.connecting import Connecting
+from caspa_cli.studies.connecting import Asks, Connecting
 from caspa_cli.trajectory.reader import FrameReader
 from caspa_cli.trajectory.settings import Selection
 from caspa_cli.trajectory.trajectory import Trajectory
@@ -47,7 +47,7 @@ class Stitcher:
     """
 
     def __init__(self, trajectory: Trajectory, selection: Selection, settings: StitchSettings) -> None:
-        needs = settings.needs(molecules=settings.with_molecules, unwrapped=settings.with_molecules, others=True)
+        needs = settings.needs(Asks(molecules=settings.with_molecules, unwrapped=settings.with_molecules, others=True))
         self.reader = FrameReader(trajectory, selection, needs)
         self.method, self._settings = settings.method(self.reader), settings
 

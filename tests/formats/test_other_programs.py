@@ -230,3 +230,17 @@ def test_frames_keep_to_their_formats_record():
 
 def test_the_manuals_table_is_that_of_the_records():
     assert manual_table() in (PROJECT / "docs" / "formats.md").read_text()
+
+
+def test_guesses_from_names_are_those_of_mdanalysis():
+    import MDAnalysis
+
+    path = Path(files.write_with_mdanalysis("a.gro", [ROD]))
+    text = path.read_text()
+    for name in ("   OW", "  HW1", "   NA", "  GL1", "  CAL"):
+        text = text.replace("   C1", name, 1)
+    path.write_text(text)
+    ours, theirs = read_frames("a.gro")[0].particles, MDAnalysis.Universe("a.gro").atoms
+    assert ours.labels["type"].words().tolist() == theirs.types.tolist()
+    np.testing.assert_array_equal(ours.masses, theirs.masses)
+    assert len(set(theirs.masses)) > 4

@@ -1,6 +1,6 @@
 """Seeded mutation of valid files. Each must give an answer or an InputError.
 
-usage: python -m support.fuzz N_MUTANTS [SAMPLE ...]      (from tests/)
+usage: python -m support.fuzz MUTANTS_OF_EACH [SAMPLE ...]      (from tests/)
 """
 
 import bz2
@@ -82,6 +82,7 @@ SAMPLES = {
     ),
     **dict.fromkeys(("a.gro", "a.pdb", "a.xtc", "leading.xtc", "a.trr", "a.dcd"), by_mdanalysis),
 }
+SLOW = ("a.h5", "a.gro", "a.pdb", "a.gsd")  # their time goes to other libraries, so they get a sixth of the mutants
 
 
 def mutated(data, chance):
@@ -110,6 +111,7 @@ def analyse(path):
 
 
 def fuzz(folder, name, n_mutants):
+    n_mutants //= 6 if name in SLOW else 1
     outcomes, path = Counter(), folder / name
     (folder / "leading.ndx").write_text("[ A ]\n1 2 3 4 5\n")
     SAMPLES[name](path)
@@ -129,7 +131,6 @@ def fuzz(folder, name, n_mutants):
 
 if __name__ == "__main__":
     logging.disable()
-    names = sys.argv[2:] or SAMPLES
     with tempfile.TemporaryDirectory() as scratch:
-        for name in names:
-            print(name, dict(fuzz(Path(scratch), name, int(sys.argv[1]) // len(names))), flush=True)
+        for name in sys.argv[2:] or SAMPLES:
+            print(name, dict(fuzz(Path(scratch), name, int(sys.argv[1]))), flush=True)

@@ -24,7 +24,6 @@ def parse_topology(
 ) -> Particles:
     """`content` stands in for the file's, and `bonds` and `ids` for those that the parser would find."""
     with guarded(f"it cannot be read as a {format_name} topology", "check the file, or use --topology-format"):
-        import MDAnalysis
         from MDAnalysis.core.topologyattrs import Bonds
         from MDAnalysis.lib.util import NamedStream
 
@@ -40,7 +39,21 @@ def parse_topology(
             topology.add_TopologyAttr(Bonds(list(map(tuple, bonds.tolist()))))
         if ids is not None:
             topology.ids.values[:] = ids
-        return describe(MDAnalysis.Universe(topology))
+        return describe(_with_guesses(topology))
+
+
+def _with_guesses(topology: Any) -> Any:
+    """A Universe. It would guess types and masses atom by atom, so where only names tell, it gets one atom of each."""
+    from MDAnalysis import Universe
+    from MDAnalysis.core.topologyattrs import Atomnames, Atomtypes, Masses
+
+    if not hasattr(topology, "names") or any(hasattr(topology, name) for name in ("types", "masses", "elements")):
+        return Universe(topology)
+    names = Labels.of(topology.names.values)
+    few = Universe(type(topology)(len(names.names), attrs=[Atomnames(np.array(names.names, dtype=object))])).atoms
+    topology.add_TopologyAttr(Atomtypes(few.types[names.codes], guessed=True))
+    topology.add_TopologyAttr(Masses(few.masses[names.codes], guessed=True))
+    return Universe(topology, to_guess=())
 
 
 def _n_models(path: str, format_name: str, topology: Any) -> int:

@@ -1,0 +1,40 @@
+"""Whether a range of time is a gelation, and when it gels."""
+
+from typing import Any
+
+import numpy as np
+
+from caspa_cli.engine.statistics import drifts
+from caspa_cli.reports.clusters import ClusterSums
+from caspa_cli.reports.window import Window
+
+
+def is_gelling(window: Window) -> bool:
+    """Whether bonds keep forming, or the range begins with nothing that percolates and ends in a lasting network."""
+    frames = window.frames[:: np.sign(window.step)]
+    if window.tables.kind != "analyze":
+        return False
+    if window.has("n_bonds") and frames["n_bonds"][-1] > frames["n_bonds"][0] and drifts(frames["n_bonds"]):
+        return True
+    percolates = frames["max_dimension"] > 0
+    is_network = frames["max_dimension"][-1] == 3 or window.provenance["settings"]["bonds"]
+    n_changes = np.count_nonzero(np.diff(percolates))
+    return bool(is_network and percolates[-1] and not percolates[0] and (n_changes == 1 or drifts(percolates)))
+
+
+def gel_point(window: Window) -> int | None:
+    """The place of the first frame from which something percolates to the end of the range."""
+    forwards = np.arange(len(window))[:: np.sign(window.step)]
+    without = np.flatnonzero(window.frames["max_dimension"][forwards] == 0)
+    return int(forwards[without[-1] + 1]) if len(without) and without[-1] + 1 < len(window) else None
+
+
+def gel_summary(window: Window, sums: ClusterSums) -> dict[str, Any]:
+    frames, onward = window.frames, np.sign(window.step)
+    found: dict[str, Any] = dict.fromkeys(("time", "time_before", "n_bonds", "n_bonds_before", "correlation_length"))
+    found["final_fraction"] = sum(frames[f"f{d}"][::onward][-1] for d in (1, 2, 3))
+    if (at := gel_point(window)) is not None:
+        found["correlation_length"] = sums.correlation_lengths()[at - onward]
+        for name in ["time", "n_bonds"][: 1 + (window.has("n_bonds") and window.provenance["settings"]["bonds"])]:
+            found |= {name: frames[name][at], f"{name}_before": frames[name][at - onward]}
+    return found
