@@ -29,7 +29,8 @@ validate: $(VENV)/extra-peers
 
 # So many mutants of each sample file, and the kernels' own tests, on a copy compiled with AddressSanitizer. Needs gcc.
 MUTANTS ?= 3000
-ASAN = PYTHONPATH=$(CURDIR)/build/asan:$(CURDIR)/tests PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
+ASAN = PYTHONPATH=$(CURDIR)/build/asan:$(CURDIR)/tests PYTHONMALLOC=malloc \
+	ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
 	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" $(BIN)/python -P
 sanitize: $(VENV)/extra-test $(VENV)/extra-packages
 	rm -rf build/asan
