@@ -28,7 +28,7 @@ def _reading(way_out: str) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, IndexError, TypeError, RuntimeError) as error:
+    except (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError) as error:
         raise InputError(f"it is damaged, or not laid out as H5MD is ({error}); {way_out}") from None
 
 
