@@ -61,11 +61,12 @@ def test_empty_selections_and_vast_grids():
     assert "a width of 0.06" in refused("domains a.dump --width 0.001 -o a.csv")
 
 
-def test_the_triblock_is_as_thick_in_cylinders_as_in_worms():
-    rows = domains(*TRIBLOCK, types=1, start=20, step=2, jobs=1).domains
-    cylinders, worms = (rows["thickness"][rows["shape"] == shape] for shape in ("cylinder", "worm"))
+def test_the_triblock_is_round_and_as_thick_in_cylinders_as_in_worms():
+    rows = domains(*TRIBLOCK, types=1, start=9, stop=18, jobs=1).domains
+    cylinders, worms = (rows[rows["shape"] == shape] for shape in ("cylinder", "worm"))
     assert min(len(cylinders), len(worms)) > 2
-    assert cylinders.mean() == pytest.approx(worms.mean(), rel=0.06)
-    clusters = analyze(*TRIBLOCK, types=1, cutoff=1, start=38, stop=39, min_size=50).clusters
-    inside = rows[(rows["frame"] == 38) & (rows["side"] == "inside")]
+    assert cylinders["thickness"].mean() == pytest.approx(worms["thickness"].mean(), rel=0.06)
+    assert cylinders["thickness"] == pytest.approx(4 * cylinders["volume"] / cylinders["area"], rel=0.07)
+    clusters = analyze(*TRIBLOCK, types=1, cutoff=1, start=9, stop=10, min_size=50).clusters
+    inside = rows[(rows["frame"] == 9) & (rows["side"] == "inside")]
     assert sorted(inside["dimension"]) == sorted(clusters["dimension"])
