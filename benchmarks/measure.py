@@ -42,9 +42,9 @@ def fastest(*jobs: Callable[[], object], rounds: int = 3, repeats: int = 1) -> l
     return [min(taken) for taken in seconds]
 
 
-def run(*command: object, stdin: str = "") -> str:
+def run(*command: object, stdin: str = "", harmless: str | None = None) -> str:
     done = subprocess.run(list(map(str, command)), input=stdin, capture_output=True, text=True, cwd=SCRATCH)
-    if done.returncode:
+    if done.returncode and not (harmless and harmless in done.stderr):
         sys.exit(f"{command} failed:\n{done.stderr}")
     return done.stdout
 
@@ -56,7 +56,8 @@ def caspa(line: str) -> str:
 def gmx(line: str, stdin: str = "") -> None:
     if not shutil.which("gmx"):
         sys.exit("gmx is not on PATH; install GROMACS")
-    run("gmx", "-nobackup", *line.split(), stdin=stdin)
+    # Where no frame has two clusters of one size, clustsize cannot scale its pictures. Its series are written by then.
+    run("gmx", "-nobackup", *line.split(), stdin=stdin, harmless="Lo: 0.000000, Mid: 1.000000, Hi: 1.000000")
 
 
 def check(agree: object, what: str) -> None:
