@@ -154,7 +154,7 @@ def test_the_width_is_the_spacing_and_a_vast_grid_is_refused_with_one_that_fits(
 
 @pytest.mark.parametrize(("half_axes", "sway", "ratio"), [((3, 3), 0, 1), ((3, 3), 3.5, 1), ((4.75, 2.5), 0, 1.27)])
 def test_volume_over_area_tells_a_flattened_rod_from_a_bent_one(half_axes, sway, ratio):
-    """An ellipse of 1.9 to 1 has a perimeter of 9.35 short half-axes, so 4 V / A is 1.27 times its short axis."""
+    """An ellipse of 1.9 to 1 has a perimeter of 9.33 short half-axes, so 4 V / A is near 1.3 times its short axis."""
     points = liquid()
     across = points[:, :2] - SIDE / 2 - np.outer(np.sin(2 * PI * points[:, 2] / SIDE), [sway, 0])
     found = find_domains(points[((across / half_axes) ** 2).sum(axis=1) < 1], CUBE, 0.6)

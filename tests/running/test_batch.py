@@ -8,7 +8,6 @@ import resource
 import shutil
 import signal
 import subprocess
-import sys
 import time
 from pathlib import Path
 
@@ -379,4 +378,4 @@ find_clusters(points, [100] * 3, 2.0)
 
 def test_no_library_that_we_load_takes_over_sigterm():
     code = "import signal, gsd.fl, h5py, MDAnalysis; assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL"
-    assert subprocess.run([sys.executable, "-c", code], timeout=120).returncode == 0
+    assert subprocess.run([CASPA[0], "-c", code], timeout=120).returncode == 0
