@@ -111,6 +111,10 @@ def test_format_1_still_opens(kind):
         ("profile", "profile", "r", [0.5, 1.5] * 2),
         ("compare", "compare", "salt", [0.1]),
         ("shard", "rdf", "r", [0.5, 1.5]),
+        ("rdf", "rdf", "r", [0.5, 1.5]),
+        ("sweep", "frames", "max_dimension", [0, 1] * 2),
+        ("thresholds", "thresholds", "r2", [np.inf] * 2),
+        ("tracked", "clusters", "track", [0, 0]),
     ],
 )
 def test_format_2_still_opens(name, table, column, values):
