@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from caspa_cli.api.studies import sweep as sweep
     from caspa_cli.api.studies import thresholds as thresholds
     from caspa_cli.api.transformation import Stitch as Stitch
-    from caspa_cli.engine.clusters import Clusters as Clusters
-    from caspa_cli.engine.domains import Domains as Domains
+    from caspa_cli.engine.clusters.measure import Clusters as Clusters
+    from caspa_cli.engine.domains.measure import Domains as Domains
     from caspa_cli.results.stored import Results as Results
     from caspa_cli.results.stored import read_results as read_results
     from caspa_cli.trajectory.universe import load_universe as load_universe
@@ -39,8 +39,8 @@ _NAMES_IN = {
     "api.reports": "compare export merge plot summary",
     "api.studies": "analyze domains profile rdf sweep thresholds",
     "api.transformation": "Stitch",
-    "engine.clusters": "Clusters",
-    "engine.domains": "Domains",
+    "engine.clusters.measure": "Clusters",
+    "engine.domains.measure": "Domains",
     "results.stored": "Results read_results",
     "trajectory.universe": "load_universe",
 }

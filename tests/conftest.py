@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from caspa_cli.engine import _vectors
+from caspa_cli.engine.compute import _vectors
 
 
 def pytest_collection_finish():

@@ -5,13 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from caspa_cli.engine._threads import using_threads
-from caspa_cli.engine.cell import OPEN, Cell, cell_vectors, make_cell, parse_periodic
-from caspa_cli.engine.clusters import Clusters, checked_positions, cluster
-from caspa_cli.engine.connectivity import Connectivity, connect
-from caspa_cli.engine.domains import Density, Domains
+from caspa_cli.engine.clusters.measure import Clusters, cluster
+from caspa_cli.engine.compute._threads import using_threads
+from caspa_cli.engine.domains.measure import Density, Domains
+from caspa_cli.engine.domains.voxels import mean_spacing
 from caspa_cli.engine.frame import Frame, Labels, Particles
-from caspa_cli.engine.voxels import mean_spacing
+from caspa_cli.engine.geometry.cell import OPEN, Cell, cell_vectors, make_cell, parse_periodic
+from caspa_cli.engine.geometry.positions import checked_positions
+from caspa_cli.engine.links.rules import Connectivity, connect
 from caspa_cli.errors import InputError, listing
 
 

@@ -7,8 +7,8 @@ from typing import Any, Literal, TypeVar, get_args
 
 import numpy as np
 
-from caspa_cli.engine._scans import are_equal
-from caspa_cli.engine.cell import CLOSED, Cell, Periodic, make_cell
+from caspa_cli.engine.compute._scans import are_equal
+from caspa_cli.engine.geometry.cell import CLOSED, Cell, Periodic, make_cell
 from caspa_cli.errors import InputError
 
 Fact = Literal[

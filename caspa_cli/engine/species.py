@@ -1,10 +1,9 @@
-"""Telling particles apart, and counting each kind in each cluster."""
+"""Telling particles apart."""
 
 import zlib
 
 import numpy as np
 
-from caspa_cli.engine._molecules import count_groups
 from caspa_cli.engine.frame import Labels, Particles, natural_order
 from caspa_cli.errors import InputError, listing
 
@@ -70,18 +69,3 @@ def _molecule_kinds(particles: Particles) -> Labels | None:
             counts = types.take(order[start:end]).counts()
             names.append("".join(name + f"({n})" * bool(end - start > 1) for name, n in counts.items() if n))
     return Labels(tuple(names), kind[molecule])
-
-
-def composition(
-    labels: np.ndarray, species: np.ndarray, n_species: int, members: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Cluster, species, particles and molecules, for each pair of the first two that occurs. Cluster -1 is first."""
-    keys = (labels.astype(np.int64) + 1) * n_species + species
-    if keys.max(initial=0) > 4 * len(keys):
-        present, keys = np.unique(keys, return_inverse=True)
-        sizes, rows = np.bincount(keys), np.arange(len(present))
-    else:
-        sizes = np.bincount(keys)
-        present = rows = np.flatnonzero(sizes)
-    n_molecules = np.zeros(len(sizes), np.int32) if members is None else count_groups(keys, members, len(sizes))
-    return present // n_species - 1, present % n_species, sizes[rows], n_molecules[rows]

@@ -8,9 +8,9 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from caspa_cli.engine.cell import Cell
-from caspa_cli.engine.domains import Domains, Surface
-from caspa_cli.engine.phases import PHASES
+from caspa_cli.engine.domains.measure import Domains, Surface
+from caspa_cli.engine.domains.names import PHASES
+from caspa_cli.engine.geometry.cell import Cell
 from caspa_cli.figures import scene, style
 from caspa_cli.figures.style import GREY, PALETTE, with_unit
 from caspa_cli.reports.phases import spell_starts

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from caspa_cli.engine.cell import Cell
+from caspa_cli.engine.geometry.cell import Cell
 from caspa_cli.figures.style import label_of
 
 _TILT = 0.35  # radians by which a view is off the axes, so that the box has depth

@@ -9,10 +9,10 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from caspa_cli.engine.cell import OPEN, make_cell
-from caspa_cli.engine.connectivity import Connectivity
 from caspa_cli.engine.frame import Frame
-from caspa_cli.engine.ladder import contact_batches
+from caspa_cli.engine.geometry.cell import OPEN, make_cell
+from caspa_cli.engine.links.rules import Connectivity
+from caspa_cli.engine.links.sweep import contact_batches
 from caspa_cli.engine.species import species_of
 from caspa_cli.errors import log
 from caspa_cli.figures.scene import add_scale_bar, cell_edges, dot, legend_below, scene, tilted

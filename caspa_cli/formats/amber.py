@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from caspa_cli.engine.cell import cell_vectors
 from caspa_cli.engine.frame import Frame
+from caspa_cli.engine.geometry.cell import cell_vectors
 from caspa_cli.errors import InputError
 from caspa_cli.formats.record import Format
 from caspa_cli.formats.source import PLAIN, Request, Source, check_count

@@ -8,8 +8,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from caspa_cli.engine.cell import cell_vectors, lengths_and_angles
 from caspa_cli.engine.frame import Frame
+from caspa_cli.engine.geometry.cell import cell_vectors, lengths_and_angles
 from caspa_cli.errors import InputError, doubt
 from caspa_cli.formats import writer
 from caspa_cli.formats.record import Format

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from caspa_cli.engine.frame import Frame, Labels, Particles
-from caspa_cli.engine.molecules import bonded_molecules
+from caspa_cli.engine.links.molecules import bonded_molecules
 from caspa_cli.errors import InputError
 from caspa_cli.formats.record import Format
 from caspa_cli.formats.source import PLAIN, Request, RewrittenSource, check_count

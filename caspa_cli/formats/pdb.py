@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from caspa_cli.engine.cell import cell_vectors, lengths_and_angles
 from caspa_cli.engine.frame import Frame, Particles
-from caspa_cli.engine.molecules import bonded_molecules
+from caspa_cli.engine.geometry.cell import cell_vectors, lengths_and_angles
+from caspa_cli.engine.links.molecules import bonded_molecules
 from caspa_cli.errors import InputError, log
 from caspa_cli.formats import writer
 from caspa_cli.formats.mdanalysis.topology import parse_topology

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine.clusters import MAX_PARTICLES
 from caspa_cli.engine.frame import Frame, Particles
+from caspa_cli.engine.geometry.positions import MAX_PARTICLES
 from caspa_cli.errors import InputError, log
 
 NOT_EXTRA = frozenset(("x", "y", "z", "type", "typelabel", "element", "number"))  # never in `Frame.columns`

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from caspa_cli.engine.cell import periodic_letters, standard_rotation
 from caspa_cli.engine.frame import Frame, Labels, Particles
+from caspa_cli.engine.geometry.cell import periodic_letters, standard_rotation
 from caspa_cli.errors import InputError, doubt
 
 _ELEMENTS = """H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar K Ca Sc Ti V Cr Mn Fe Co Ni Cu Zn Ga Ge As Se Br Kr Rb Sr

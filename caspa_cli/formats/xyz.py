@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from caspa_cli.engine.cell import Periodic
 from caspa_cli.engine.frame import Frame, Labels, Particles
+from caspa_cli.engine.geometry.cell import Periodic
 from caspa_cli.formats import writer
 from caspa_cli.formats.record import Format
 from caspa_cli.formats.source import PLAIN, Request, lammps_molecules

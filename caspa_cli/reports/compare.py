@@ -10,10 +10,10 @@ import numpy as np
 
 from caspa_cli import __version__
 from caspa_cli.engine.frame import natural_order
-from caspa_cli.engine.statistics import estimate
 from caspa_cli.errors import InputError, listing, log
 from caspa_cli.reports.transitions import CHANCES, transitions
 from caspa_cli.reports.window import Window
+from caspa_cli.results.estimates import estimate
 from caspa_cli.results.stored import Tables
 from caspa_cli.results.tables import FORMAT_VERSION, table_of
 

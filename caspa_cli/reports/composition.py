@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from caspa_cli.engine.frame import natural_order
-from caspa_cli.engine.statistics import ratio_estimate
 from caspa_cli.reports.window import Histogram, Window, add_by_frame
+from caspa_cli.results.estimates import ratio_estimate
 
 
 class CompositionSums:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine.statistics import drifts
 from caspa_cli.reports.clusters import ClusterSums
+from caspa_cli.reports.drift import drifts
 from caspa_cli.reports.window import Window
 
 

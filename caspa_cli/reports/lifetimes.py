@@ -1,14 +1,38 @@
 """How many tracks there are, and how long they last."""
 
 from collections import Counter
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine.statistics import survival
 from caspa_cli.reports.window import Histogram, Window
 
 _EVENTS = ("birth", "death", "merge", "split", "dimension")
+
+
+@dataclass(frozen=True)
+class Survival:
+    mean: float  # up to the longest time observed
+    error: float
+    median: float  # nan if more than half outlast that time
+    is_lower_bound: bool  # because some do
+
+
+def survival(lifetimes: np.ndarray, counts: np.ndarray, outlasting: np.ndarray) -> Survival:
+    """Kaplan and Meier's estimate, with Greenwood's error.
+
+    `lifetimes` ascend, and `counts` ended after each. `outlasting` are the ages of those still alive at the end.
+    """
+    at_risk = counts[::-1].cumsum()[::-1] + len(outlasting) - np.searchsorted(np.sort(outlasting), lifetimes)
+    alive = np.cumprod(1 - counts / at_risk)
+    areas = alive * np.diff(lifetimes, append=max(lifetimes[-1], outlasting.max(initial=0)))
+    still_ahead = areas[::-1].cumsum()[::-1]
+    variance = (still_ahead**2 * counts / (at_risk * np.maximum(at_risk - counts, 1))).sum()
+    n = counts.sum()
+    error = np.sqrt(variance * n / (n - 1)) if n > 1 else np.nan
+    median = lifetimes[np.argmax(alive <= 0.5 + 1e-12)] if alive[-1] <= 0.5 + 1e-12 else np.nan
+    return Survival(float(lifetimes[0] + still_ahead[0]), float(error), float(median), bool(alive[-1] > 0))
 
 
 def track_summary(window: Window) -> dict[str, Any]:

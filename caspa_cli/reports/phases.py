@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine.statistics import estimate, ratio_estimate
 from caspa_cli.reports.window import Window, add_by_frame
+from caspa_cli.results.estimates import estimate, ratio_estimate
 
 _MEASURES = ("volume", "area", "thickness", "euler")
 

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine.statistics import Estimate, drifts, estimate, ratio_estimate
 from caspa_cli.reports import phases
 from caspa_cli.reports.clusters import SHAPES, ClusterSums
 from caspa_cli.reports.composition import CompositionSums
+from caspa_cli.reports.drift import drifts
 from caspa_cli.reports.gel import gel_summary, is_gelling
 from caspa_cli.reports.lifetimes import track_summary
 from caspa_cli.reports.window import Window
+from caspa_cli.results.estimates import Estimate, estimate, ratio_estimate
 from caspa_cli.results.stored import shard_warning
 from caspa_cli.results.tables import DIMENSIONS, FRACTIONS
 

@@ -6,10 +6,40 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine.statistics import crossing
 from caspa_cli.reports.summary_text import with_error
 
 CHANCES = ("p1", "p2", "p3")
+_RESAMPLINGS = 400
+Curve = tuple[np.ndarray, np.ndarray, np.ndarray]  # ascending x, y, and the errors of y
+
+
+def crossing(one: Curve, other: Curve) -> tuple[float, float] | None:
+    """Where two curves of straight pieces cross, if they do, and how that place scatters as their points do."""
+    x = np.union1d(one[0], other[0])
+    x = x[(x >= max(one[0][0], other[0][0])) & (x <= min(one[0][-1], other[0][-1]))]
+    random = np.random.default_rng(0)
+
+    def place(noise: float) -> float | None:
+        first, second = (
+            np.interp(x, at, y + noise * error * random.normal(size=len(y))) for at, y, error in (one, other)
+        )
+        apart = np.flatnonzero(np.abs(first - second) > 1e-12)
+        gap = (first - second)[apart]
+        changes = np.flatnonzero(gap[:-1] * gap[1:] < 0)
+        if not len(changes):
+            return None
+        # Noise makes small crossings too. The true one best parts the points above from those below.
+        k = changes[np.abs(2 * gap.cumsum() - gap.sum())[changes].argmax()]
+        if apart[k + 1] > apart[k] + 1:
+            return float(x[apart[k] + 1 : apart[k + 1]].mean())
+        return float(x[apart[k]] + (x[apart[k + 1]] - x[apart[k]]) * gap[k] / (gap[k] - gap[k + 1]))
+
+    if (found := place(0)) is None:
+        return None
+    scatter = [each for _ in range(_RESAMPLINGS) if (each := place(1)) is not None]
+    k = np.searchsorted(x, found).clip(1, len(x) - 1)
+    # Where the points have no error, as in a jump from 0 to 1, the place is known only to within their spacing.
+    return found, float(np.std(scatter) if np.ptp(scatter) else (x[k] - x[k - 1]) / np.sqrt(12))
 
 
 def transitions(table: np.ndarray, keys: Sequence[str]) -> dict[str, list[dict[str, Any]]]:

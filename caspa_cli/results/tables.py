@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from caspa_cli.engine.clusters import Census
-from caspa_cli.engine.connectivity import Connectivity, selected_bonds
+from caspa_cli.engine.clusters.measure import Census
 from caspa_cli.engine.frame import Frame
+from caspa_cli.engine.links.rules import Connectivity, selected_bonds
 from caspa_cli.engine.species import LONGEST_NAME
 
 FORMAT_VERSION = 2

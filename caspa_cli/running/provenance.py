@@ -4,7 +4,7 @@ import zlib
 from typing import Any
 
 from caspa_cli import __version__
-from caspa_cli.engine.cell import periodic_letters
+from caspa_cli.engine.geometry.cell import periodic_letters
 from caspa_cli.errors import InputError, located
 from caspa_cli.formats.source import Source
 from caspa_cli.results.tables import FORMAT_VERSION

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-from caspa_cli.engine._threads import using_threads
+from caspa_cli.engine.compute._threads import using_threads
 from caspa_cli.errors import InputError, RunError, noting_doubts
 
 Result = TypeVar("Result")

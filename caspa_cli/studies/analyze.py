@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine.clusters import Clusters
-from caspa_cli.engine.connectivity import selected_members
+from caspa_cli.engine.clusters._composition import composition
+from caspa_cli.engine.clusters.measure import Clusters
 from caspa_cli.engine.frame import Frame
-from caspa_cli.engine.species import composition
+from caspa_cli.engine.links.rules import selected_members
 from caspa_cli.errors import counted, doubt, located
 from caspa_cli.results import tables
 from caspa_cli.running.study import Part, Study

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from caspa_cli.engine.clusters import Census, Clusters, measure
-from caspa_cli.engine.connectivity import Connectivity, check_bonds, connect, particle_sites
+from caspa_cli.engine.clusters.measure import Census, Clusters, measure
 from caspa_cli.engine.frame import Fact, Frame, Labels
+from caspa_cli.engine.links.rules import Connectivity, check_bonds, connect, particle_sites
 from caspa_cli.engine.species import species_of
 from caspa_cli.errors import InputError, UsageError, doubt, located, log
 from caspa_cli.settings import assignments, flag, one_of, setting, several, whole

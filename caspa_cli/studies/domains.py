@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine.clusters import checked_positions
-from caspa_cli.engine.domains import Density, Domains
+from caspa_cli.engine.domains.measure import Density, Domains
+from caspa_cli.engine.domains.voxels import mean_spacing
 from caspa_cli.engine.frame import Frame
-from caspa_cli.engine.voxels import mean_spacing
+from caspa_cli.engine.geometry.positions import checked_positions
 from caspa_cli.errors import InputError, counted, doubt, located, log
 from caspa_cli.formats.source import evenly
 from caspa_cli.running.study import Part, Study

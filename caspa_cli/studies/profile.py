@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine.cell import shell_volumes
-from caspa_cli.engine.clusters import Clusters
+from caspa_cli.engine.clusters.measure import Clusters
+from caspa_cli.engine.clusters.profiles import shell_counts
 from caspa_cli.engine.frame import Frame, natural_order
-from caspa_cli.engine.profiles import shell_counts
-from caspa_cli.engine.statistics import ratio_estimate
+from caspa_cli.engine.geometry.cell import shell_volumes
 from caspa_cli.errors import InputError, counted, doubt, located
+from caspa_cli.results.estimates import ratio_estimate
 from caspa_cli.results.tables import DIMENSIONS, SPECIES
 from caspa_cli.running.study import Part, Study
 from caspa_cli.running.totals import Sample, Totals

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine.cell import Cell, shell_volumes
-from caspa_cli.engine.first_peak import FirstPeak, first_peak
 from caspa_cli.engine.frame import Frame
-from caspa_cli.engine.ladder import contact_batches
+from caspa_cli.engine.geometry.cell import Cell, shell_volumes
+from caspa_cli.engine.links.sweep import contact_batches
 from caspa_cli.errors import InputError, located, log
 from caspa_cli.formats.source import evenly
 from caspa_cli.running.study import Part, Study
 from caspa_cli.running.totals import Sample, Totals
 from caspa_cli.settings import Settings, length, setting, text, whole, words
+from caspa_cli.studies.first_peak import FirstPeak, first_peak
 from caspa_cli.trajectory.reader import FrameReader, Needs
 from caspa_cli.trajectory.settings import Selection
 from caspa_cli.trajectory.trajectory import Trajectory

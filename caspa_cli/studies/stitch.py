@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine.cell import OPEN, Cell
-from caspa_cli.engine.clusters import Clusters
+from caspa_cli.engine.clusters.measure import Clusters
 from caspa_cli.engine.frame import Frame, Particles
-from caspa_cli.engine.molecules import check_bond_lengths, inner_bonds, whole_molecules
+from caspa_cli.engine.geometry.cell import OPEN, Cell
+from caspa_cli.engine.links.molecules import check_bond_lengths, inner_bonds, whole_molecules
 from caspa_cli.errors import InputError, UsageError, located
 from caspa_cli.running.resources import available_memory
 from caspa_cli.settings import flag, setting, whole, words

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine import ladder
-from caspa_cli.engine.connectivity import check_bonds, sites_for_any_cutoff
+from caspa_cli.engine.links import sweep
+from caspa_cli.engine.links.rules import check_bonds, sites_for_any_cutoff
 from caspa_cli.errors import InputError, located
 from caspa_cli.results import tables
 from caspa_cli.running.study import Part, Study
@@ -71,7 +71,7 @@ class Sweep(Study):
             frame = self.reader.read(index)
             with located(self.reader.place(index)):
                 check_bonds(frame, self._rules)
-                for census in ladder.sweep(sites_for_any_cutoff(frame, self._rules), self._cutoffs, self._min_size):
+                for census in sweep.sweep(sites_for_any_cutoff(frame, self._rules), self._cutoffs, self._min_size):
                     yield tables.Found.of(frame, self._rules, census)
 
     def __call__(self, block: range) -> Part:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine import ladder
-from caspa_cli.engine.connectivity import check_bonds, sites_for_any_cutoff
+from caspa_cli.engine.links import sweep
+from caspa_cli.engine.links.rules import check_bonds, sites_for_any_cutoff
 from caspa_cli.errors import located
 from caspa_cli.running.study import Part, Study
 from caspa_cli.settings import length, setting
@@ -43,5 +43,5 @@ class Thresholds(Study):
             with located(self.reader.place(index)):
                 check_bonds(frame, self._rules)
                 sites = sites_for_any_cutoff(frame, self._rules)
-                rows.append((index, frame.time, *ladder.thresholds(sites, self._max_cutoff)))
+                rows.append((index, frame.time, *sweep.thresholds(sites, self._max_cutoff)))
         return Part(block, [("thresholds", np.array(rows, dtype=THRESHOLDS))])

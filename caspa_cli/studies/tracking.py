@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caspa_cli.engine.clusters import Clusters
+from caspa_cli.engine.clusters.measure import Clusters
 from caspa_cli.results.tables import EVENTS
 from caspa_cli.studies._overlap import strongest_links
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from MDAnalysis.core.groups import UpdatingAtomGroup
 
-from caspa_cli.engine.cell import cell_vectors
 from caspa_cli.engine.frame import Frame
+from caspa_cli.engine.geometry.cell import cell_vectors
 from caspa_cli.errors import InputError, doubt
 from caspa_cli.formats.mdanalysis.topology import describe
 from caspa_cli.formats.source import PLAIN, Request, RewrittenSource

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine.cell import Cell, lengths_and_angles, standard_rotation
 from caspa_cli.engine.frame import Frame, Particles
+from caspa_cli.engine.geometry.cell import Cell, lengths_and_angles, standard_rotation
 from caspa_cli.errors import InputError, listing
 from caspa_cli.formats.mdanalysis.loading import guarded
 from caspa_cli.formats.mdanalysis.topology import topology_of

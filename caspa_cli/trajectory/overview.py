@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from caspa_cli.engine.cell import CLOSED, lengths_and_angles, periodic_letters
 from caspa_cli.engine.frame import FACTS
+from caspa_cli.engine.geometry.cell import CLOSED, lengths_and_angles, periodic_letters
 from caspa_cli.errors import listing
 from caspa_cli.trajectory.reader import FrameReader
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from caspa_cli.engine.frame import Fact, Frame, Particles
-from caspa_cli.engine.molecules import bonded_molecules
+from caspa_cli.engine.links.molecules import bonded_molecules
 from caspa_cli.errors import InputError, doubt, located, log
 from caspa_cli.formats.source import Request, evenly
 from caspa_cli.trajectory.bonds import BondHistory

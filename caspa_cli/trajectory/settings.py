@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine.cell import Periodic, cell_vectors, parse_periodic
+from caspa_cli.engine.geometry.cell import Periodic, cell_vectors, parse_periodic
 from caspa_cli.errors import InputError, UsageError
 from caspa_cli.settings import Settings, each, one_of, positive, setting, text, whole, words
 

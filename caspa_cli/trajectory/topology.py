@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine.cell import Periodic
 from caspa_cli.engine.frame import Fact, Frame, Particles
+from caspa_cli.engine.geometry.cell import Periodic
 from caspa_cli.errors import InputError, doubt
 from caspa_cli.formats.gromacs.ndx import read_group
 from caspa_cli.formats.lammps.data import with_type_properties

@@ -8,9 +8,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from caspa_cli.engine._scans import all_finite
-from caspa_cli.engine.cell import CLOSED, Periodic, cell_vectors
+from caspa_cli.engine.compute._scans import all_finite
 from caspa_cli.engine.frame import Fact, Frame, Particles, is_flat
+from caspa_cli.engine.geometry.cell import CLOSED, Periodic, cell_vectors
 from caspa_cli.errors import InputError, doubt, located, log
 from caspa_cli.formats.source import PLAIN, Request, Source
 from caspa_cli.formats.text.files import cannot_seek

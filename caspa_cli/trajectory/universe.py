@@ -9,8 +9,8 @@ from MDAnalysis import Universe
 from MDAnalysis.coordinates.base import ReaderBase
 from MDAnalysis.core.topology import Topology
 
-from caspa_cli.engine.cell import lengths_and_angles, standard_rotation
 from caspa_cli.engine.frame import Particles
+from caspa_cli.engine.geometry.cell import lengths_and_angles, standard_rotation
 from caspa_cli.errors import InputError, located
 from caspa_cli.formats.mdanalysis.topology import label_attributes, topology_of
 from caspa_cli.formats.source import NOT_EXTRA, Request

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from caspa_cli.engine.cell import make_cell
-from caspa_cli.engine.domains import Density
+from caspa_cli.engine.domains.measure import Density
+from caspa_cli.engine.geometry.cell import make_cell
 from caspa_cli.figures.phases import draw_surface
 
 HERE = Path(__file__).absolute().parent

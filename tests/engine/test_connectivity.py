@@ -6,8 +6,8 @@ from support import reference
 from support.shapes import line, spread
 
 from caspa_cli import find_clusters
-from caspa_cli.engine.connectivity import Connectivity, connect
 from caspa_cli.engine.frame import Frame, Particles
+from caspa_cli.engine.links.rules import Connectivity, connect
 
 SEEDS = range(30)
 

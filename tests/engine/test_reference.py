@@ -7,9 +7,10 @@ import pytest
 from support import reference
 
 from caspa_cli import find_clusters
-from caspa_cli.engine import _vectors, ladder
-from caspa_cli.engine.cell import make_cell
-from caspa_cli.engine.clusters import Sites
+from caspa_cli.engine.clusters.measure import Sites
+from caspa_cli.engine.compute import _vectors
+from caspa_cli.engine.geometry.cell import make_cell
+from caspa_cli.engine.links import sweep
 
 
 @cache
@@ -62,7 +63,7 @@ def test_large_systems_have_the_contacts_of_a_tree_search(side, n):
 
     positions = np.random.default_rng(n).random((n, 3)) * (side, side, min(side, 30) / 2)
     pairs = KDTree(positions, boxsize=side).query_pairs(1.0, output_type="ndarray")
-    batches = ladder.contact_batches(positions, make_cell(side * np.eye(3)), 1.0)
+    batches = sweep.contact_batches(positions, make_cell(side * np.eye(3)), 1.0)
     assert sum(len(lengths) for _, _, lengths in batches) == len(pairs)
     graph = coo_array((np.ones(len(pairs)), pairs.T.astype(np.int32)), (n, n))
     count, labels = csgraph.connected_components(graph, directed=False)
@@ -154,10 +155,10 @@ def test_sweep_and_thresholds_agree_with_single_cutoffs(seed):
         return find_clusters(positions, vectors, cutoff, periodic=periodic)
 
     cutoffs = [0.3, 0.5, 0.8, 0.9, 1.0, 1.1, 1.7]
-    for cutoff, (_, size, dimension, *_) in zip(cutoffs, ladder.sweep(Sites(positions, cell), cutoffs, 3), strict=True):
+    for cutoff, (_, size, dimension, *_) in zip(cutoffs, sweep.sweep(Sites(positions, cell), cutoffs, 3), strict=True):
         found = at(cutoff)
         assert sorted(zip(size, dimension, strict=True)) == sorted(zip(found.size, found.dimension, strict=True))
-    for dimension, threshold in enumerate(ladder.thresholds(Sites(positions, cell), 1.6), 1):
+    for dimension, threshold in enumerate(sweep.thresholds(Sites(positions, cell), 1.6), 1):
         assert at(min(threshold, 1.6)).dimension.max(initial=0) < dimension
         if threshold < np.inf:
             assert at(np.nextafter(threshold, 9)).dimension.max() >= dimension

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from caspa_cli.engine._scans import all_below, all_finite, are_equal
+from caspa_cli.engine.compute._scans import all_below, all_finite, are_equal
 
 
 @pytest.mark.parametrize("kind", [np.float32, np.float64])

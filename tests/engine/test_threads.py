@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from caspa_cli import find_clusters
-from caspa_cli.engine import _threads as threads
+from caspa_cli.engine.compute import _threads as threads
 
 TILTED = [[30, 0, 0], [9, 30, 0], [-7, 5, 30]]
 

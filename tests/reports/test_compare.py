@@ -4,7 +4,8 @@ from support import files
 from support.cli import PROJECT, caspa, refused
 
 from caspa_cli import analyze, compare, sweep
-from caspa_cli.engine.statistics import crossing, estimate
+from caspa_cli.reports.transitions import crossing
+from caspa_cli.results.estimates import estimate
 
 
 def test_replicas_give_the_errors_where_there_are_several():

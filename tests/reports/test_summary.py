@@ -8,7 +8,9 @@ from support import files, shapes
 from support.cli import caspa, refused
 
 from caspa_cli import analyze, merge, summary
-from caspa_cli.engine.statistics import drifts, estimate, survival
+from caspa_cli.reports.drift import drifts
+from caspa_cli.reports.lifetimes import survival
+from caspa_cli.results.estimates import estimate
 
 
 def correlated(n_series, n, memory):

@@ -4,9 +4,9 @@ from support import files, reference, shapes
 from support.cli import caspa, refused, table
 
 from caspa_cli import analyze, find_clusters, sweep, thresholds
-from caspa_cli.engine import ladder
-from caspa_cli.engine.cell import make_cell
-from caspa_cli.engine.clusters import Sites
+from caspa_cli.engine.clusters.measure import Sites
+from caspa_cli.engine.geometry.cell import make_cell
+from caspa_cli.engine.links import sweep as shells
 
 
 def test_each_cutoff_of_a_sweep_equals_analyze():
@@ -41,7 +41,7 @@ def test_analyze_changes_dimension_exactly_at_each_printed_threshold():
 
 def test_random_points_percolate_at_the_published_density():
     points = np.random.default_rng(0).random((1_000_000, 3)) * 100
-    diameters = np.array(ladder.thresholds(Sites(points, make_cell(100 * np.eye(3))), 1.0))
+    diameters = np.array(shells.thresholds(Sites(points, make_cell(100 * np.eye(3))), 1.0))
     np.testing.assert_allclose(np.pi / 6 * diameters**3, 0.341889, rtol=0.01)
 
 
@@ -55,10 +55,10 @@ def test_cutoffs_far_past_the_spacing_agree_with_a_search_at_each(seed):
     cell = make_cell(vectors, periodic)
     sites, highest = Sites(points, cell), min(9, 10 * cell.thinnest)
     cutoffs = np.geomspace(0.03 if seed % 2 else 1, highest, 7).tolist()
-    for cutoff, census in zip(cutoffs, ladder.sweep(sites, cutoffs, 1), strict=True):
+    for cutoff, census in zip(cutoffs, shells.sweep(sites, cutoffs, 1), strict=True):
         found = find_clusters(points, vectors, cutoff, periodic=periodic, min_size=1)
         assert (census.size.tolist(), census.dimension.tolist()) == (found.size.tolist(), found.dimension.tolist())
-    for dimension, threshold in enumerate(ladder.thresholds(sites, highest), 1):
+    for dimension, threshold in enumerate(shells.thresholds(sites, highest), 1):
         below, above = (
             find_clusters(points, vectors, min(cutoff, highest), periodic=periodic).dimension.max()
             for cutoff in (threshold, np.nextafter(threshold, 99))

@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-from caspa_cli.engine.clusters import cluster
+from caspa_cli.engine.clusters.measure import cluster
 from caspa_cli.errors import InputError
 from caspa_cli.trajectory.files import open_files
 from caspa_cli.trajectory.reader import FrameReader, Needs

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine.cell import CLOSED, OPEN, Periodic
 from caspa_cli.engine.frame import Frame, Particles
+from caspa_cli.engine.geometry.cell import CLOSED, OPEN, Periodic
 from caspa_cli.errors import InputError
 from caspa_cli.formats.mdanalysis.loading import guarded
 from caspa_cli.formats.mdanalysis.topology import parse_topology

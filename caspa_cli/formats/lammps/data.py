@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from caspa_cli.engine.frame import Fact, Frame, Labels, Particles
-from caspa_cli.engine.molecules import bonded_molecules
+from caspa_cli.engine.links.molecules import bonded_molecules
 from caspa_cli.errors import InputError, doubt, listing
 from caspa_cli.formats.lammps.atom_styles import SHAPE_SECTIONS, STYLES, hybrid_candidates, hybrid_columns, shape_sizes
 from caspa_cli.formats.record import Format

@@ -5,8 +5,8 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from caspa_cli.engine.cell import CLOSED, Periodic
 from caspa_cli.engine.frame import Frame, Particles, is_flat
+from caspa_cli.engine.geometry.cell import CLOSED, Periodic
 from caspa_cli.errors import InputError, listing
 from caspa_cli.formats import writer
 from caspa_cli.formats.lammps.dump_frames import DumpFrames, Header, parse_header

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine.cell import cell_vectors
 from caspa_cli.engine.frame import Fact, Frame
+from caspa_cli.engine.geometry.cell import cell_vectors
 from caspa_cli.errors import InputError
 from caspa_cli.formats.mdanalysis.loading import guarded, parsers, readers
 from caspa_cli.formats.record import Format

@@ -2,7 +2,7 @@
 
 import cython
 import numpy as np
-from cython.cimports.caspa_cli.engine._grid import start_of
+from cython.cimports.caspa_cli.engine.compute.portable import start_of
 from cython.cimports.libc.stdint import INT64_MAX, int32_t, int64_t
 from cython.cimports.libc.string import memcpy
 

@@ -6,8 +6,8 @@ It reads `bytes`, which Python ends with a NUL. Every scan stops at a NUL, so no
 import cython
 import numpy as np
 from cython import address, cast, declare, double
-from cython.cimports.caspa_cli.engine import _vectors
-from cython.cimports.caspa_cli.engine._grid import start_of
+from cython.cimports.caspa_cli.engine.compute import _vectors
+from cython.cimports.caspa_cli.engine.compute.portable import start_of
 from cython.cimports.caspa_cli.formats.text._rows import INTEGER, REAL, WORD
 from cython.cimports.caspa_cli.formats.text.columns import MARGIN, WINDOW, Places, find_entries, read_column
 from cython.cimports.caspa_cli.formats.text.digits import short_decimal, short_integer

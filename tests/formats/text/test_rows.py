@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support.fuzz import mutated
 
-from caspa_cli.engine import _vectors
+from caspa_cli.engine.compute import _vectors
 from caspa_cli.formats.text.files import LineError
 from caspa_cli.formats.text.rows import parse_rows
 

@@ -1,0 +1,1 @@
+"""The union-find with image offsets, and what is measured from it."""

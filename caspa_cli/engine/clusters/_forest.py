@@ -1,0 +1,400 @@
+"""The union-find whose links carry image offsets. Every kind of connectivity ends here.
+
+The stitched place of a slot is its wrapped position plus `offset` lattice vectors, summed up to the root. A parent's
+slot is always below its child's, so that one forward pass flattens every tree.
+"""
+
+import cython
+import numpy as np
+from cython import address, cast, declare, double
+from cython.cimports.caspa_cli.engine.compute.portable import start_of
+from cython.cimports.caspa_cli.engine.geometry._grid import UNHASHED, Grid
+from cython.cimports.caspa_cli.engine.geometry._lattice import Lattice, add_vector, is_everything, reduce_vector
+from cython.cimports.caspa_cli.engine.geometry._search import BATCH, PATIENCE, Asker, Neighbours
+from cython.cimports.caspa_cli.engine.geometry.filter import OVERRUN
+from cython.cimports.cpython.exc import PyErr_CheckSignals
+from cython.cimports.libc.stdint import int32_t, int64_t
+from cython.cimports.libc.stdlib import free, realloc
+from cython.cimports.libc.string import memset
+
+from caspa_cli.engine.compute._threads import side_by_side, slabs
+from caspa_cli.engine.compute.buffers import borrow, give_back
+from caspa_cli.errors import InputError
+
+
+class Forest:
+    def __init__(self, grid: Grid, neighbours: Neighbours | None) -> None:
+        """Join everything that a fresh search of this grid finds, if there is one."""
+        n: cython.Py_ssize_t = grid.n
+        self.grid = grid
+        self.n_trees = grid.n
+        self.block = borrow("forest", 4 * (5 * n + OVERRUN))
+        self.parent = cast(cython.pointer[int32_t], start_of(self.block))
+        self.lattice_of = self.parent + n + OVERRUN  # for a root: 0, or 1 + its place in `lattices`
+        self.offset = cast(cython.pointer[int32_t[3]], self.lattice_of + n)
+        parts = slabs(n)
+        side_by_side(self.plant, parts)
+        memset(self.parent + n, 0, 4 * OVERRUN)
+        if neighbours is not None:
+            neighbours.search.tags = self.parent
+            self.join_slabs(neighbours, parts if grid.mask == UNHASHED else [(0, n)])
+            done: cython.bint = False
+            while not done:
+                PyErr_CheckSignals()
+                neighbours.effort = 0
+                with cython.nogil:
+                    done = self.join_through_faces(neighbours)
+            self.check()
+
+    def plant(self, begin: int32_t, end: int32_t) -> None:
+        slot: int32_t
+        with cython.nogil:
+            for slot in range(begin, end):
+                self.parent[slot] = slot
+            memset(self.lattice_of + begin, 0, 4 * cast(cython.size_t, end - begin))
+            memset(self.offset + begin, 0, 12 * cast(cython.size_t, end - begin))
+
+    def join_slabs(self, neighbours: Neighbours, parts: list[tuple[int, int]]) -> None:
+        """A thread asks only about slots whose neighbours are all in its own slab. The seams come after.
+
+        A tree's root is its lowest slot in whatever order it was joined, so nothing later depends on the slabs.
+        """
+        slot: int32_t = 0
+        if len(parts) == 1:
+            while slot < self.grid.n:
+                PyErr_CheckSignals()
+                slot, n_joined = self.join_inside(neighbours, slot, self.grid.n)
+                self.n_trees -= n_joined
+            return
+        ends = [max(begin, self.grid.clear_of(end)) if end < self.grid.n else end for begin, end in parts]
+        for spans in (
+            [(part[0], end) for part, end in zip(parts, ends, strict=True)],
+            *([(end, part[1])] for part, end in zip(parts, ends, strict=True) if end < part[1]),
+        ):
+            work = [(neighbours.twin() if k else neighbours, *span) for k, span in enumerate(spans)]
+            while work:
+                PyErr_CheckSignals()
+                done = side_by_side(self.join_inside, work)
+                self.n_trees -= sum([n_joined for _, n_joined in done])
+                work = [(own[0], at, own[2]) for own, (at, _) in zip(work, done, strict=True) if at < own[2]]
+
+    def __dealloc__(self) -> None:
+        free(self.lattices)
+
+    def release(self) -> None:
+        """Leave the memory of the forest and its grid to the next frame. Neither may be used after this."""
+        give_back("forest", self.block)
+        give_back("points", self.grid.kept)
+        self.block = self.grid = None
+
+    def check(self) -> None:
+        if self.out_of_memory:
+            raise MemoryError
+        if self.overflowed:
+            raise InputError("a cluster winds around the cell over a billion times, which is past the limit")
+
+    def join_inside(self, neighbours: Neighbours, tile: int32_t, end: int32_t) -> tuple[int, int]:
+        """Contacts inside the brick come first. No offset is needed yet, and this loop is most of the run.
+
+        The filter drops neighbours that already hang from the asker's root, which in a dense phase is nearly all.
+        It knows only the earlier batches, so a batch takes slots from all over a tile and not from one cell.
+        Gives the slot to go on from after a look for signals, and the number of joins.
+        """
+        phase: int32_t
+        neighbours.effort = neighbours.n_joined = 0
+        with cython.nogil:
+            while tile < end and self.n_trees - neighbours.n_joined > 1 and neighbours.effort < PATIENCE:
+                for phase in range(BATCH):
+                    slot: int32_t = tile + phase
+                    while slot < min(end, tile + BATCH * BATCH):
+                        if neighbours.ask(slot, self.parent[self.parent[slot]]):  # any ancestor will do
+                            self.unite(neighbours)
+                        slot += BATCH
+                tile += BATCH * BATCH
+            if neighbours.n_queries:
+                self.unite(neighbours)
+        return tile if self.n_trees - neighbours.n_joined > 1 else end, neighbours.n_joined
+
+    def unite(self, neighbours: Neighbours) -> cython.void:
+        k: int32_t
+        parent: cython.pointer[int32_t] = self.parent
+        n_joined: int32_t = 0
+        for k in range(neighbours.answer()):
+            i: int32_t = neighbours.askers[neighbours.search.hit_queries[k]].slot
+            j: int32_t = neighbours.search.hit_slots[k]
+            one: int32_t = plain_root(parent, i)
+            other: int32_t = plain_root(parent, j)
+            n_joined += one != other
+            root: int32_t = min(one, other)
+            parent[one] = parent[other] = parent[i] = parent[j] = root
+        neighbours.n_joined += n_joined
+
+    def join_through_faces(self, neighbours: Neighbours) -> cython.bint:
+        """Says whether it is done, or has only paused."""
+        k: int32_t
+        offset = declare(int32_t[3])
+        more: cython.bint = True
+        while more:
+            more = neighbours.next_image()
+            if more:
+                root: int32_t = self.find(neighbours.image.slot, offset)
+                saturated: cython.bint = self.is_saturated(root)
+                if saturated and self.n_trees == 1:
+                    return True
+                if not neighbours.ask_image(root if saturated else -1):
+                    continue
+            for k in range(neighbours.answer()):
+                asker: cython.pointer[Asker] = neighbours.askers + neighbours.search.hit_queries[k]
+                self.link(asker.slot, neighbours.search.hit_slots[k], asker.shift)
+            if more and neighbours.effort >= PATIENCE:
+                return False
+        return True
+
+    def find(self, slot: int32_t, offset: cython.pointer[int32_t]) -> int32_t:
+        """The root of a slot, and the slot's offset from it. Halves the path on the way."""
+        k: cython.int
+        for k in range(3):
+            offset[k] = 0
+        while self.parent[slot] != slot:
+            above: int32_t = self.parent[slot]
+            for k in range(3):
+                self.offset[slot][k] += self.offset[above][k]
+                offset[k] += self.offset[slot][k]
+            self.parent[slot] = self.parent[above]
+            slot = self.parent[slot]
+        return slot
+
+    def place(self, slot: int32_t, offset: cython.pointer[int32_t]) -> int32_t:
+        """As `find`, with one offset for all that differ only by the tree's own windings."""
+        root: int32_t = self.find(slot, offset)
+        self.reduces_to_zero(root, offset)
+        return root
+
+    def reduces_to_zero(self, root: int32_t, offset: cython.pointer[int32_t]) -> cython.bint:
+        k: cython.int
+        vector = declare(int64_t[3], [offset[0], offset[1], offset[2]])
+        if self.lattice_of[root] and offset[0] | offset[1] | offset[2]:
+            reduce_vector(self.lattices + self.lattice_of[root] - 1, vector)
+            for k in range(3):
+                offset[k] = cast(int32_t, vector[k])
+        return not (vector[0] | vector[1] | vector[2])
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether no further contact can change anything."""
+        return self.n_trees == 0 or (self.n_trees == 1 and (self.grid.rank == 0 or self.is_saturated(0)))
+
+    def is_saturated(self, root: int32_t) -> cython.bint:
+        """Whether a tree touches all its own images already, so that contacts within it say nothing new."""
+        place: int32_t = self.lattice_of[root]
+        return place != 0 and is_everything(self.lattices + place - 1, self.grid.rank)
+
+    def wind(self, root: int32_t, a: cython.longlong, b: cython.longlong, c: cython.longlong) -> cython.void:
+        """Record that a tree touches its own image (a, b, c) lattice vectors away."""
+        if self.lattice_of[root] == 0:
+            if self.n_lattices == self.capacity:
+                grown: cython.p_void = realloc(self.lattices, (2 * self.capacity + 16) * cython.sizeof(Lattice))
+                if grown == cython.NULL:
+                    self.out_of_memory = True
+                    return
+                self.lattices = cast(cython.pointer[Lattice], grown)
+                self.capacity = 2 * self.capacity + 16
+            memset(self.lattices + self.n_lattices, 0, cython.sizeof(Lattice))
+            self.n_lattices += 1
+            self.lattice_of[root] = cast(int32_t, self.n_lattices)
+        lattice: cython.pointer[Lattice] = self.lattices + self.lattice_of[root] - 1
+        if not self.overflowed:
+            add_vector(lattice, a, b, c)
+        self.overflowed |= lattice.overflowed
+        self.max_dimension = max(self.max_dimension, lattice.rank)
+
+    def link(self, i: int32_t, j: int32_t, shift: cython.pointer[cython.const[int32_t]]) -> cython.void:
+        """Slot i, moved by `shift`, touches slot j."""
+        k: cython.int
+        from_i = declare(int32_t[3])
+        gap = declare(int32_t[3])
+        root: int32_t = self.find(j, gap)
+        joined: int32_t = self.find(i, from_i)
+        for k in range(3):
+            gap[k] += shift[k] - from_i[k]
+        if root == joined:
+            if gap[0] | gap[1] | gap[2]:
+                self.wind(root, gap[0], gap[1], gap[2])
+            return
+        sign: int32_t = 1 if root < joined else -1
+        root, joined = min(root, joined), max(root, joined)
+        self.parent[joined] = root
+        for k in range(3):
+            self.offset[joined][k] = sign * gap[k]
+        self.n_trees -= 1
+        if self.lattice_of[root] == 0:
+            self.lattice_of[root] = self.lattice_of[joined]
+        elif self.lattice_of[joined]:
+            for k in range(3):
+                row: cython.pointer[int64_t] = self.lattices[self.lattice_of[joined] - 1].rows[k]
+                self.wind(root, row[0], row[1], row[2])
+
+    def explains(self, i: int32_t, j: int32_t, shift: cython.pointer[cython.const[int32_t]]) -> cython.bint:
+        """Whether a link would change nothing."""
+        k: cython.int
+        from_i = declare(int32_t[3])
+        from_j = declare(int32_t[3])
+        root: int32_t = self.find(i, from_i)
+        if root != self.find(j, from_j):
+            return False
+        for k in range(3):
+            from_j[k] += shift[k] - from_i[k]
+        return self.reduces_to_zero(root, from_j)
+
+    def as_links(self) -> tuple[np.ndarray, np.ndarray]:
+        """Pairs of particles and the vectors between them, from which another forest can learn all that this knows."""
+        slot: int32_t
+        k: cython.int
+        row: cython.int
+        offset = declare(int32_t[3])
+        slots = np.empty((self.grid.n + 3 * self.n_lattices, 2), np.int32)
+        shifts, gaps = np.zeros((len(slots), 3)), np.zeros((len(slots), 3))
+        pair: int32_t[:, ::1] = slots
+        shift: double[:, ::1] = shifts
+        gap: double[:, ::1] = gaps
+        count: cython.Py_ssize_t = 0
+        for slot in range(self.grid.n):
+            root: int32_t = self.find(slot, offset)
+            for row in range(1 if root != slot else 3 if self.lattice_of[root] else 0):
+                pair[count, 0], pair[count, 1] = root, slot
+                for k in range(3):
+                    gap[count, k] = self.grid.wrapped[slot][k] - self.grid.wrapped[root][k]
+                    shift[count, k] = (
+                        offset[k] if root != slot else self.lattices[self.lattice_of[root] - 1].rows[row][k]
+                    )
+                count += 1
+        return self.grid.particle_of[slots[:count]], (gaps + shifts @ self.grid.cell.lattice)[:count]
+
+    def link_pairs(self, slots: cython.const[int32_t][:, ::1], vectors: cython.const[double][:, ::1] | None) -> None:
+        """Join pairs of slots: the second at the given vector from the first, or with `None` at its nearest."""
+        pair: cython.Py_ssize_t
+        shift = declare(int32_t[3])
+        nearest: cython.bint = vectors is None
+        with cython.nogil:
+            for pair in range(slots.shape[0]):
+                if nearest:
+                    self.grid.nearest_shift(slots[pair, 0], slots[pair, 1], shift)
+                else:
+                    self.grid.shift_for(slots[pair, 0], slots[pair, 1], address(vectors[pair, 0]), shift)
+                self.link(slots[pair, 0], slots[pair, 1], shift)
+        self.check()
+
+    def link_contacts(
+        self, contacts: cython.const[int32_t][:, ::1], chosen: cython.const[int64_t][::1], until: cython.int = 4
+    ) -> cython.Py_ssize_t:
+        """Join the chosen rows of `Contacts` in order, until a tree has dimension `until`. Counts those used."""
+        used: cython.Py_ssize_t = 0
+        with cython.nogil:
+            while used < chosen.shape[0] and self.max_dimension < until:
+                row: int64_t = chosen[used]
+                self.link(contacts[row, 0], contacts[row, 1], address(contacts[row, 2]))
+                used += 1
+        self.check()
+        return used
+
+    def census(
+        self, min_size: int64_t, counts: cython.const[int32_t][::1] | None = None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, int, int]:
+        """Flatten the trees, and give the root, size and dimension of each that is large enough or infinite.
+
+        The largest comes first, and of equals the one with the lowest particle. `counts` are the particles that each
+        point stands for. Then come the number of all finite trees, and the sum of their squared sizes.
+        """
+        slot: int32_t
+        row: int32_t
+        k: cython.int
+        n: int32_t = self.grid.n
+        parent: cython.pointer[int32_t] = self.parent
+        scratch = borrow("scratch", 12 * cast(cython.Py_ssize_t, n) + 4)
+        size: cython.pointer[int32_t] = cast(cython.pointer[int32_t], start_of(scratch))
+        lowest: cython.pointer[int32_t] = size + n
+        kept: cython.pointer[int32_t] = lowest + n
+        n_kept: int32_t = 0
+        counted: cython.bint = counts is not None
+        squares: int64_t = 0
+        with cython.nogil:
+            for slot in range(n):
+                above: int32_t = parent[slot]
+                root: int32_t = parent[above]
+                parent[slot] = root
+                for k in range(3):
+                    self.offset[slot][k] += self.offset[above][k]
+                size[slot], lowest[slot] = 0, n
+                size[root] += counts[self.grid.order[slot]] if counted else 1
+                lowest[root] = min(lowest[root], self.grid.order[slot])
+            for slot in range(n):
+                kept[n_kept] = slot
+                squares += cast(int64_t, size[slot]) * size[slot]
+                n_kept += (size[slot] >= min_size) | ((parent[slot] == slot) & (self.lattice_of[slot] != 0))
+
+        sizes, roots, dimensions = np.empty(n_kept, np.int64), np.empty(n_kept, np.int32), np.empty(n_kept, np.int32)
+        size_out: cython.pointer[int64_t] = cast(cython.pointer[int64_t], start_of(sizes))
+        root_out: cython.pointer[int32_t] = cast(cython.pointer[int32_t], start_of(roots))
+        dimension_out: cython.pointer[int32_t] = cast(cython.pointer[int32_t], start_of(dimensions))
+        for row in range(n_kept):
+            size_out[row] = lowest[kept[row]] - (cast(int64_t, size[kept[row]]) << 32)  # the sort key, for now
+        ranking = sizes.argsort().astype(np.int64, copy=False)
+        ranked: cython.pointer[int64_t] = cast(cython.pointer[int64_t], start_of(ranking))
+        n_finite: int32_t = self.n_trees
+        for row in range(n_kept):
+            root = kept[ranked[row]]
+            root_out[row], size_out[row] = root, size[root]
+            dimension_out[row] = self.lattices[self.lattice_of[root] - 1].rank if self.lattice_of[root] else 0
+            if dimension_out[row]:
+                n_finite, squares = n_finite - 1, squares - size_out[row] * size_out[row]
+        give_back("scratch", scratch)
+        return roots, sizes, dimensions, n_finite, squares
+
+    def count_molecules(
+        self, roots: cython.const[int32_t][::1], members: cython.const[int32_t][:, ::1]
+    ) -> tuple[np.ndarray, int, int]:
+        """After `census`: the molecules in each of some trees, all molecules, and those that share no tree.
+
+        A row of `members` is a particle and its molecule. Those of one molecule follow each other.
+        """
+        slot: int32_t
+        at: cython.Py_ssize_t
+        n: cython.Py_ssize_t = self.grid.n
+        n_members: cython.Py_ssize_t = members.shape[0]
+        scratch = borrow("scratch", 12 * n + 4)
+        root_of: cython.pointer[int32_t] = cast(cython.pointer[int32_t], start_of(scratch))
+        count: cython.pointer[int32_t] = root_of + n
+        latest: cython.pointer[int32_t] = count + n
+        counts = np.empty(roots.shape[0], np.int32)
+        count_out: cython.pointer[int32_t] = cast(cython.pointer[int32_t], start_of(counts))
+        n_molecules: int32_t = 0
+        n_free: int32_t = 0
+        is_free: cython.bint = True
+        with cython.nogil:
+            for slot in range(n):
+                root_of[self.grid.order[slot]], count[slot], latest[slot] = self.parent[slot], 0, -1
+            for at in range(n_members):
+                root: int32_t = root_of[members[at, 0]]
+                count[root] += latest[root] != members[at, 1]
+                latest[root] = members[at, 1]
+            for at in range(n_members):
+                is_last: cython.bint = at + 1 == n_members or members[at + 1, 1] != members[at, 1]
+                is_free &= count[root_of[members[at, 0]]] == 1
+                n_molecules, n_free, is_free = n_molecules + is_last, n_free + (is_last & is_free), is_free | is_last
+            for at in range(roots.shape[0]):
+                count_out[at] = count[roots[at]]
+        give_back("scratch", scratch)
+        return counts, n_molecules, n_free
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def plain_root(parent: cython.pointer[int32_t], slot: int32_t) -> int32_t:
+    """The root, while all offsets are zero. The first steps are taken blindly: a root is its own parent."""
+    slot = parent[parent[slot]]
+    while parent[slot] != slot:
+        parent[slot] = parent[parent[slot]]
+        slot = parent[slot]
+    return slot

@@ -1,0 +1,1 @@
+"""The regions of space on both sides of a smoothed density."""

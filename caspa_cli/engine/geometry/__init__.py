@@ -1,0 +1,1 @@
+"""The periodic cell, and the search for neighbours in it."""

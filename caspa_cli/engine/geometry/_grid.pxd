@@ -1,0 +1,47 @@
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+
+cdef extern from *:
+    const uint64_t UNHASHED "UINT32_MAX"  # the mask of a grid whose cells each have a bucket
+
+@cython.final
+cdef class Grid:
+    cdef readonly int32_t n
+    cdef readonly double reach
+    cdef readonly object cell
+    cdef readonly object particle_of
+    cdef object positions, kept, searched
+    cdef int32_t *order
+    cdef double[3] *wrapped
+    cdef float *rounded[3]
+    cdef uint32_t *buckets
+    cdef int32_t *starts
+
+    cdef int rank
+    cdef bint upright, tilted
+    cdef double origin[3]
+    cdef double lattice[3][3]
+    cdef double frame[3][3]
+    cdef double steps[3][3]
+    cdef double corner[3]
+    cdef double extent[3]
+    cdef double per_box[3]
+    cdef double per_length[3]
+    cdef int64_t n_cells[3]
+    cdef uint64_t stride_y, stride_z, mask, n_buckets
+    cdef double slack
+    cdef const char *given
+    cdef bint single
+
+    cdef inline void in_frame(self, const double *vector, double *local) noexcept nogil
+    cdef inline void wrap(self, Py_ssize_t particle, double *point, double *local) noexcept nogil
+    cdef inline uint32_t bucket_of(self, const double *local) noexcept nogil
+    cdef void bound_open_directions(self) noexcept nogil
+    cdef void locate(self, int32_t slot, double *local) noexcept nogil
+    cdef double distance(self, int32_t i, int32_t j, const int32_t *shift) noexcept nogil
+    cdef void shift_for(self, int32_t i, int32_t j, const double *vector, int32_t *shift) noexcept nogil
+    cdef void nearest_shift(self, int32_t i, int32_t j, int32_t *shift) noexcept nogil
+
+cdef inline int64_t round_down(double number) noexcept nogil:
+    # floor() is a slow library call on the processors that the default build must allow for.
+    return <int64_t>number - (<int64_t>number > number)

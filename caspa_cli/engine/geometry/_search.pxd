@@ -1,0 +1,52 @@
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+from caspa_cli.engine.geometry._grid cimport Grid
+from caspa_cli.engine.geometry.filter cimport Filter, Query, Run, Search
+
+cdef enum:
+    PATIENCE = 1 << 26  # `effort` after which a long search looks for signals
+    BATCH = 16
+    MOST_RUNS = BATCH * 32  # a query has up to four by four rows, each of which may wrap around the table
+
+# One periodic image of a slot, and the state of the count through all its images.
+cdef struct Image:
+    int32_t slot
+    int32_t shift[3]
+    int32_t last[3]
+    double base[3]
+
+# Whose question a query is: slot `slot`, moved by `shift` lattice vectors.
+cdef struct Asker:
+    int32_t slot
+    int32_t shift[3]
+
+@cython.final
+cdef class Neighbours:
+    cdef Grid grid
+    cdef double radius, rounding
+    cdef bint by_kind
+    cdef int32_t[::1] kinds
+    cdef double[:, ::1] limits
+    cdef uint64_t ahead[4]
+    cdef int n_ahead
+    cdef Filter filter
+    cdef Search search
+    cdef Query queries[BATCH]
+    cdef Asker askers[BATCH]
+    cdef int n_queries
+    cdef Run runs[MOST_RUNS]
+    cdef int32_t n_runs, n_slots
+    cdef Image image
+    cdef int64_t effort
+    cdef int32_t n_joined
+
+    cdef inline void add_runs(self, const int32_t *begins, const int32_t *ends, int count) noexcept nogil
+    cdef inline void add_buckets(self, uint64_t first, uint64_t n_buckets, int32_t begin) noexcept nogil
+    cdef inline bint close_query(self, int32_t slot, const int32_t *shift, int32_t skip) noexcept nogil
+    cdef bint ask(self, int32_t slot, int32_t skip) noexcept nogil
+    cdef bint ask_image(self, int32_t skip) noexcept nogil
+    cdef int32_t answer(self) noexcept nogil
+    cdef bint next_image(self) noexcept nogil
+    cdef inline bint next_slot_near_face(self) noexcept nogil
+    cdef inline void start_level(self, int level) noexcept nogil

@@ -1,0 +1,241 @@
+"""The neighbour search on a grid: ask about a batch of points, then take the answers together.
+
+The grid is not periodic. A contact through a face is found by asking about a point's image. Every contact is
+reported once, as a hit: `askers[hit_queries[k]]`, a slot moved by a shift, touches `hit_slots[k]`.
+"""
+
+import cython
+from cython import address, cast, declare, double
+from cython.cimports.caspa_cli.engine.compute import _vectors
+from cython.cimports.caspa_cli.engine.geometry._grid import UNHASHED, Grid, round_down
+from cython.cimports.caspa_cli.engine.geometry._search import BATCH, MOST_RUNS, Asker
+from cython.cimports.caspa_cli.engine.geometry.filter import (
+    OVERRUN,
+    Filter,
+    Query,
+    Run,
+    Span,
+    filter_avx2,
+    filter_avx512,
+    filter_portable,
+)
+from cython.cimports.libc.stdint import int32_t, int64_t, uint8_t, uint64_t
+from cython.cimports.libc.stdlib import free, malloc
+
+FULL = declare(int32_t, 2048)  # slots at which a batch is answered, however few its queries
+NO_SHIFT = declare(int32_t[3], [0, 0, 0])
+FILTERS = declare(Filter[3], [filter_portable, filter_avx2, filter_avx512])
+
+
+class Neighbours:
+    def __init__(self, grid: Grid, radius: double, kinds: object = None, limits: object = None) -> None:
+        """Contacts are shorter than `radius` or, with a kind for each particle, than `limits[kind, kind]`.
+
+        Neither may pass the grid's reach. The user of this class must set `search.tags`.
+        """
+        k: cython.int
+        self.grid = grid
+        self.radius = radius
+        self.by_kind = kinds is not None
+        if self.by_kind:
+            self.kinds = kinds[grid.particle_of]
+            self.limits = limits
+        self.rounding = 3e-7 * (max(grid.extent[0], grid.extent[1], grid.extent[2]) + 2 * radius) + grid.slack
+        self.search.inner = max(radius - self.rounding, 0) ** 2
+        self.search.outer = (radius + self.rounding) ** 2
+        self.search.x, self.search.y, self.search.z = grid.rounded[0], grid.rounded[1], grid.rounded[2]
+        self.search.queries = self.queries
+        self.filter = FILTERS[_vectors.level]
+        self.image.slot = -1
+        for k in range(3):
+            self.image.last[k] = -1
+
+        for k in range(4):
+            dy: int64_t = 1 if k == 0 else k - 2
+            dz: int64_t = k > 0
+            if (dy == 0 or grid.n_cells[1] > 1) and (dz == 0 or grid.n_cells[2] > 1):
+                self.ahead[self.n_ahead] = dy * grid.stride_y + dz * grid.stride_z - 1
+                self.n_ahead += 1
+
+        # One query may reach every slot, though no slot twice. Pages that are never touched cost nothing.
+        most_slots: cython.size_t = FULL + grid.n + OVERRUN
+        most_spans: cython.size_t = most_slots // 8 + MOST_RUNS + OVERRUN
+        self.search.spans = cast(cython.pointer[Span], malloc(most_spans * cython.sizeof(Span)))
+        self.search.masks = cast(cython.pointer[uint8_t], malloc(most_spans))
+        self.search.hit_slots = cast(cython.pointer[int32_t], malloc(4 * most_slots))
+        self.search.hit_queries = cast(cython.pointer[uint8_t], malloc(most_slots))
+        if not (self.search.spans and self.search.masks and self.search.hit_slots and self.search.hit_queries):
+            raise MemoryError
+
+    def twin(self) -> object:
+        """The same search, for another thread."""
+        other: Neighbours = Neighbours(self.grid, self.radius)
+        other.search.tags = self.search.tags
+        if self.by_kind:
+            other.by_kind, other.kinds, other.limits = True, self.kinds, self.limits
+        return other
+
+    def __dealloc__(self) -> None:
+        free(self.search.spans)
+        free(self.search.masks)
+        free(self.search.hit_slots)
+        free(self.search.hit_queries)
+
+    def add_runs(
+        self,
+        begins: cython.pointer[cython.const[int32_t]],
+        ends: cython.pointer[cython.const[int32_t]],
+        count: cython.int,
+    ) -> cython.void:
+        """An empty run is written and not counted, which spares a branch."""
+        k: cython.int
+        n_runs: cython.Py_ssize_t = self.n_runs
+        n_slots: int32_t = self.n_slots
+        query: int32_t = self.n_queries
+        for k in range(count):
+            length: int32_t = ends[k] - begins[k]
+            self.runs[n_runs] = Run(begins[k], length, query)
+            n_runs += length > 0
+            n_slots += length
+        self.n_runs, self.n_slots = cast(int32_t, n_runs), n_slots
+
+    def add_buckets(self, first: uint64_t, n_buckets: uint64_t, begin: int32_t) -> cython.void:
+        """Add consecutive buckets, which may wrap around the table, from slot `begin` on unless that is -1."""
+        first &= self.grid.mask
+        last: uint64_t = first + n_buckets
+        wraps: cython.bint = last > self.grid.mask + 1
+        end: int32_t = self.grid.starts[last & self.grid.mask if wraps else last]
+        begins = declare(int32_t[2], [self.grid.starts[first] if begin < 0 else begin, 0])
+        ends = declare(int32_t[2], [self.grid.n if wraps else end, end])
+        self.add_runs(begins, ends, 1 + wraps)
+
+    def close_query(self, slot: int32_t, shift: cython.pointer[cython.const[int32_t]], skip: int32_t) -> cython.bint:
+        k: cython.int
+        self.queries[self.n_queries].skip = skip
+        self.askers[self.n_queries].slot = slot
+        for k in range(3):
+            self.askers[self.n_queries].shift[k] = shift[k]
+        self.n_queries += 1
+        return self.n_queries == BATCH or self.n_slots >= FULL
+
+    def ask(self, slot: int32_t, skip: int32_t) -> cython.bint:
+        """Ask what touches a slot inside the brick, in half the stencil. True means: answer before asking more."""
+        row: cython.int
+        bucket: uint64_t = self.grid.buckets[slot]
+        if self.grid.mask == UNHASHED and self.n_ahead == 4:  # the usual case, in which no run wraps
+            starts: cython.pointer[int32_t] = self.grid.starts + bucket
+            begins = declare(int32_t[5])
+            ends = declare(int32_t[5])
+            begins[0], ends[0] = slot + 1, starts[2]
+            for row in range(4):
+                begins[row + 1], ends[row + 1] = starts[self.ahead[row]], starts[self.ahead[row] + 3]
+            self.add_runs(begins, ends, 5)
+        else:
+            self.add_buckets(bucket, 2, slot + 1)
+            for row in range(self.n_ahead):
+                self.add_buckets(bucket + self.ahead[row], 3, -1)
+        query: cython.pointer[Query] = self.queries + self.n_queries
+        query.x, query.y, query.z = self.search.x[slot], self.search.y[slot], self.search.z[slot]
+        return self.close_query(slot, NO_SHIFT, skip)
+
+    def ask_image(self, skip: int32_t) -> cython.bint:
+        """The same for the image that `next_image` has come to, in the whole stencil."""
+        k: cython.int
+        level: cython.int
+        y: int64_t
+        z: int64_t
+        point = declare(double[3])
+        low = declare(int64_t[3])
+        high = declare(int64_t[3])
+        margin: double = self.radius + self.grid.slack
+        for k in range(3):
+            point[k] = self.image.base[k]
+            for level in range(3):
+                point[k] += self.image.shift[level] * self.grid.steps[level][k]
+            last: int64_t = self.grid.n_cells[k] - 1
+            low[k] = min(max(cast(int64_t, (point[k] - margin) * self.grid.per_length[k]), 0), last)
+            high[k] = min(max(cast(int64_t, (point[k] + margin) * self.grid.per_length[k]), 0), last)
+        for z in range(low[2], high[2] + 1):
+            for y in range(low[1], high[1] + 1):
+                self.add_buckets(1 + low[0] + y * self.grid.stride_y + z * self.grid.stride_z, high[0] - low[0] + 1, -1)
+        query: cython.pointer[Query] = self.queries + self.n_queries
+        query.x, query.y, query.z = (
+            cast(cython.float, point[0]),
+            cast(cython.float, point[1]),
+            cast(cython.float, point[2]),
+        )
+        return self.close_query(self.image.slot, self.image.shift, skip)
+
+    def answer(self) -> int32_t:
+        """Fill `search` with the batch's exact contacts, and count them. `askers` holds until the next question."""
+        k: int32_t
+        n_hits: int32_t = self.filter(address(self.search), self.runs, self.n_runs)
+        self.effort += self.n_slots + 16 * cast(int64_t, n_hits) + 1024
+        self.n_queries = self.n_runs = self.n_slots = 0
+        if not (self.search.doubtful or self.by_kind):
+            return n_hits
+        n_kept: int32_t = 0
+        for k in range(n_hits):
+            query: uint8_t = self.search.hit_queries[k]
+            slot: int32_t = self.search.hit_slots[k]
+            asker: cython.pointer[Asker] = self.askers + query
+            radius: double = self.limits[self.kinds[asker.slot], self.kinds[slot]] if self.by_kind else self.radius
+            self.search.hit_queries[n_kept], self.search.hit_slots[n_kept] = query, slot
+            n_kept += self.grid.distance(asker.slot, slot, asker.shift) < radius
+        return n_kept
+
+    def next_image(self) -> cython.bint:
+        """Go on to the next image of any slot that comes within the radius of the brick. False after the last.
+
+        The shift counts like an odometer, on from zero, so of a shift and its negative only one is visited.
+        """
+        level: cython.int = 0
+        self.image.shift[0] += 1
+        while True:
+            if level == 3:
+                if not self.next_slot_near_face():
+                    return False
+                level = 0
+                self.image.shift[0] = 1
+            elif self.image.shift[level] > self.image.last[level]:
+                level += 1
+                if level < 3:
+                    self.image.shift[level] += 1
+            elif level > 0:
+                level -= 1
+                self.start_level(level)
+            else:
+                return True
+
+    def next_slot_near_face(self) -> cython.bint:
+        """A positive shift brings only slots near a lower face back near the brick."""
+        k: cython.int
+        margin = declare(cython.float[3])
+        for k in range(3):
+            margin[k] = cast(cython.float, self.radius + self.rounding if k < self.grid.rank else -1e38)
+        slot: int32_t = self.image.slot + 1
+        while slot < self.grid.n and (
+            (self.search.x[slot] > margin[0]) & (self.search.y[slot] > margin[1]) & (self.search.z[slot] > margin[2])
+        ):
+            slot += 1
+        if slot >= self.grid.n:
+            return False
+        self.image.slot = slot
+        self.grid.locate(slot, self.image.base)
+        for k in range(2, -1, -1):
+            self.start_level(k)
+            self.image.shift[k] = 0
+        return True
+
+    def start_level(self, level: cython.int) -> cython.void:
+        """Find the range of `shift[level]` that stays near the brick, given the shifts of the levels above."""
+        k: cython.int
+        if level >= self.grid.rank:
+            self.image.shift[level] = self.image.last[level] = 0
+            return
+        along: double = self.image.base[level]
+        for k in range(level + 1, 3):
+            along += self.image.shift[k] * self.grid.steps[k][level]
+        margin: double = self.radius + self.grid.slack
+        self.image.shift[level] = -round_down((along + margin) * self.grid.per_box[level])
+        self.image.last[level] = 1 + round_down((margin - along) * self.grid.per_box[level])

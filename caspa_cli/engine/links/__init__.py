@@ -1,0 +1,1 @@
+"""The rules by which particles join, and the links that they give."""

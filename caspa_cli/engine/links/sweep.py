@@ -1,0 +1,138 @@
+"""Many cutoffs at once: contacts fed to the union-find in order of length."""
+
+import math
+import sys
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from caspa_cli.engine.clusters._forest import Forest
+from caspa_cli.engine.clusters.measure import Census, Links, Sites, add_links, take_census
+from caspa_cli.engine.geometry._grid import Grid
+from caspa_cli.engine.geometry._search import Neighbours
+from caspa_cli.engine.geometry.cell import Cell
+from caspa_cli.engine.geometry.positions import make_grid
+from caspa_cli.engine.links._contacts import Contacts
+from caspa_cli.engine.links._tree import BoxTree
+
+_GROWTH = 1.5  # of the reach, from one rung to the next
+_CROWDING_FOR_SWEEPS, _CROWDING_FOR_THRESHOLDS = 24, 2  # other points in a point's cell, beyond which lists get long
+
+
+class _Ladder:
+    """A forest, and the contacts still to join it, in rungs of growing reach.
+
+    The first rung comes from the cell list, at a reach that keeps it short. The others come from a tree of boxes.
+    """
+
+    def __init__(self, sites: Sites, low: float, first_reach: float, high: float, crowding: float) -> None:
+        """The forest starts at cutoff `low`, if that is within the first rung."""
+        sites.cell.check_cutoff(high)
+        self._sites, self._high = sites, high
+        grid = _sparse_grid(sites, min(first_reach, high, sites.cell.thinnest), crowding)
+        self._kinds = np.zeros(grid.n, np.int32) if sites.pairs is None else sites.pairs.kinds
+        self._varies = np.ones((1, 1), bool) if sites.pairs is None else np.isnan(sites.pairs.cutoffs)
+        self._starts_joined = 0 < low <= grid.reach
+        by_kind = () if sites.pairs is None else (self._kinds, self._varies * low)
+        self.forest = Forest(grid, Neighbours(grid, low, *by_kind) if self._starts_joined else None)
+        add_links(self.forest, [*sites.links, *_fixed_contacts(sites)])
+
+    def rungs(self) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
+        """Each reach, with rows of contacts and their lengths. The caller links a rung before it takes the next."""
+        forest, grid = self.forest, self.forest.grid
+        contacts, lengths = Contacts(grid, forest if self._starts_joined else None).take(sys.maxsize)
+        if self._sites.pairs is not None:
+            kinds = self._kinds[grid.particle_of[contacts[:, :2]]]
+            varies = self._varies[kinds[:, 0], kinds[:, 1]]
+            contacts, lengths = contacts[varies], lengths[varies]
+        reach, tree = grid.reach, None
+        yield reach, contacts, lengths
+        while reach < self._high:
+            if forest.is_complete or not self._varies.any():
+                yield self._high, contacts[:0], lengths[:0]
+                return
+            reach = min(_GROWTH * reach, self._high)
+            tree = tree or BoxTree(forest, self._kinds, self._varies.astype(np.uint8))
+            yield reach, *tree.contacts(_shifts_within(self._sites.cell, reach), reach)
+
+
+def _sparse_grid(sites: Sites, reach: float, crowding: float) -> Grid:
+    for _ in range(6):  # points that coincide stay crowded
+        grid = make_grid(sites.positions, sites.cell, reach)
+        if (found := grid.crowding()) <= crowding:
+            break
+        reach *= max((crowding / found / 2) ** (1 / 3), 0.05)
+    return grid
+
+
+def _fixed_contacts(sites: Sites) -> Iterator[Links]:
+    """Those of the pairs of types that have cutoffs of their own."""
+    if sites.pairs is None or not (cutoffs := np.nan_to_num(sites.pairs.cutoffs)).any():
+        return
+    grid = make_grid(sites.positions, sites.cell, float(cutoffs.max()))
+    yield Links(*Forest(grid, Neighbours(grid, grid.reach, sites.pairs.kinds, cutoffs)).as_links())
+
+
+def _shifts_within(cell: Cell, reach: float) -> np.ndarray:
+    """Zero, and one of each opposite pair of lattice shifts that bring the brick within reach of itself."""
+    steps = cell.lattice @ cell.frame.T
+    shifts = np.zeros((1, 3), np.int32)
+    for k in reversed(range(cell.rank)):
+        middle = np.round(-(shifts @ steps)[:, k] / cell.heights[k]).astype(np.int32)
+        most = int(reach / cell.heights[k] + 1.5001)
+        shifts = np.repeat(shifts, 2 * most + 1, axis=0)
+        shifts[:, k] = (middle[:, None] + np.arange(-most, most + 1)).ravel()
+    return np.ascontiguousarray(shifts[np.sign(shifts) @ (1, 2, 4) >= 0])
+
+
+def sweep(sites: Sites, cutoffs: Sequence[float], min_size: int) -> Iterator[Census]:
+    """The clusters at each of the ascending cutoffs."""
+    ladder = _Ladder(sites, cutoffs[0], cutoffs[-1], cutoffs[-1], _CROWDING_FOR_SWEEPS)
+    remaining, census = list(cutoffs), None
+    for reach, contacts, lengths in ladder.rungs():
+        group = [cutoff for cutoff in remaining if cutoff <= reach]
+        remaining = remaining[len(group) :]
+        rung = np.searchsorted(group, lengths, side="right").astype(np.uint16)
+        ends = np.bincount(rung, minlength=len(group) + 1).cumsum()
+        for number, joining in enumerate(np.split(np.argsort(rung, kind="stable"), ends[:-1])):
+            if len(joining):
+                ladder.forest.link_contacts(contacts, joining)
+                census = None
+            if number < len(group):
+                yield (census := census or take_census(ladder.forest, sites, min_size))
+
+
+def thresholds(sites: Sites, max_cutoff: float) -> list[float]:
+    """The lengths of the contacts that first make a cluster of dimension 1, 2 and 3.
+
+    Each is inf if none below the maximum does, and 0 if the links do so alone.
+    """
+    cell, positions = sites.cell, sites.positions
+    cell.check_cutoff(max_cutoff)
+    if not (len(positions) and cell.rank):
+        return [math.inf] * 3
+    # Percolation begins at about the mean spacing. This affects only the speed.
+    spans = [*cell.heights, *(np.ptp(positions @ axis) for axis in cell.frame[cell.rank :])]
+    spacing = ((np.cumprod(sorted(spans, reverse=True)) / len(positions)) ** (1 / np.arange(1, 4))).max()
+    ladder = _Ladder(sites, 0, 0.9 * spacing, max_cutoff, _CROWDING_FOR_THRESHOLDS)
+    forest, rungs = ladder.forest, ladder.rungs()
+    found = [0.0] * forest.max_dimension
+    while len(found) < cell.rank and (rung := next(rungs, None)):
+        _, contacts, lengths = rung
+        order, used = np.argsort(lengths), 0
+        while len(found) < cell.rank:
+            used += forest.link_contacts(contacts, order[used:], len(found) + 1)
+            if forest.max_dimension <= len(found):
+                break
+            found.append(float(lengths[order[used - 1]]))
+    return found + [math.inf] * (3 - len(found))
+
+
+def contact_batches(
+    positions: np.ndarray, cell: Cell, cutoff: float, batch: int = 1 << 15
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Every contact once, in batches: the particle of each slot, rows of (slot, slot, shift), and lengths."""
+    grid = make_grid(positions, cell, cutoff)
+    contacts = Contacts(grid)
+    while not contacts.done:
+        yield grid.particle_of, *contacts.take(batch)
