@@ -33,7 +33,7 @@ def beside_peers() -> Iterator[Row]:
         )
         caspa, ovito, triclinic, freud = (1e9 * each / len(points) for each in seconds)
         times[f"{name}\n{len(points):,}"] = caspa, ovito, freud
-        yield Row(f"{name}: OVITO / caspa", f"{ovito:.0f} / {caspa:.0f} ns a particle", ovito / caspa, at_least=8)
+        yield Row(f"{name}: OVITO / caspa", f"{ovito:.0f} / {caspa:.0f} ns per particle", ovito / caspa, at_least=8)
         yield Row(f"{name}: freud / caspa", f"{freud:.0f} / {caspa:.0f} ns", freud / caspa, at_least=freud_target)
         yield Row(f"{name}: triclinic / cubic", f"{triclinic:.0f} / {caspa:.0f} ns", triclinic / caspa, at_most=1.2)
     _plot(times)
@@ -61,7 +61,7 @@ def _plot(times: dict[str, tuple[float, float, float]]) -> None:
         bars.set_label(program)
         axes.bar_label(bars, fmt="{:,.0f}", fontsize=8)
     axes.set_xticks(range(len(times)), list(times))
-    axes.set(yscale="log", ylabel="ns a particle, one thread", ylim=(30, None))
+    axes.set(yscale="log", ylabel="ns per particle, one thread", ylim=(30, None))
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(frameon=False, ncols=3, loc="upper left")
     figure.savefig(SCRATCH / "peers.png", dpi=130)
@@ -71,7 +71,7 @@ def scaling() -> Iterator[Row]:
     sizes = (100_000, 1_000_000, 10_000_000)
     seconds = fastest(*(partial(ours, *workloads.gas(n)) for n in sizes), rounds=5)
     each = [1e9 * taken / n for taken, n in zip(seconds, sizes, strict=True)]
-    detail = ", ".join(f"{time:.0f}" for time in each) + " ns a particle"
+    detail = ", ".join(f"{time:.0f}" for time in each) + " ns per particle"
     yield Row("critical gas of 0.1, 1 and 10 million: slowest / fastest", detail, max(each) / min(each), at_most=1.5)
 
     droplet, cell = workloads.gas(1_000_000)
@@ -94,4 +94,4 @@ def domains() -> Iterator[Row]:
     yield Row("double gyroid: OVITO's regions / domains", f"{theirs:.2f} / {own:.2f} s", theirs / own, at_least=5)
     (large,) = fastest(partial(find_domains, *workloads.double_gyroid(7), 0.7), rounds=1)
     detail = f"{large:.1f} s for 343 cells / {own:.2f} s for one"
-    yield Row("domains, time a volume: 10 million / 30,000 particles", detail, large / 343 / own, at_most=1.5)
+    yield Row("domains, time per volume: 10 million / 30,000 particles", detail, large / 343 / own, at_most=1.5)

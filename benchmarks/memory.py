@@ -63,7 +63,7 @@ def _peak(line: str) -> float:
 
 
 def growth() -> Iterator[Row]:
-    yield Row("domains: bytes a voxel", "", float(run(sys.executable, "-c", DOMAINS)))
+    yield Row("domains: bytes per voxel", "", float(run(sys.executable, "-c", DOMAINS)))
     points, cell = workloads.gas(2000, 0.3)
     workloads.write_dump("rows.dump", points[None], np.ones(2000, int), cell[0, 0], 2000)
     for n in (200, 2000):

@@ -88,15 +88,22 @@ def viewers() -> None:
 
 
 def wrapping_chances() -> None:
-    """Pinson's chances that discs at their threshold wrap a square cell along x, along any axis, and along both."""
+    """Pinson's probabilities that critical discs wrap a square cell along x, along any axis, and along both."""
     side, n_samples, random = 60, 4000, np.random.default_rng(0)
     wraps = np.zeros((n_samples, 2), bool)
     for sample in wraps:
         points = random.random((random.poisson(1.128087 * 4 / np.pi * side**2), 3)) * (side, side, 0)
         sample[:] = find_clusters(points, [side, side, 1], 1.0, periodic="xy").winding.any(axis=(0, 1))[:2]
     found = np.array([wraps[:, 0].mean(), wraps.any(axis=1).mean(), wraps.all(axis=1).mean()])
-    check(np.allclose(found, [0.52106, 0.69047, 0.35164], atol=4 * 0.5 / n_samples**0.5), f"Pinson's chances, {found}")
-    print("discs at the threshold wrap with chances", *(f"{chance:.3f}" for chance in found), "(0.521 0.690 0.352)")
+    check(
+        np.allclose(found, [0.52106, 0.69047, 0.35164], atol=4 * 0.5 / n_samples**0.5),
+        f"Pinson's probabilities, {found}",
+    )
+    print(
+        "discs at the threshold wrap with probabilities",
+        *(f"{probability:.3f}" for probability in found),
+        "(0.521 0.690 0.352)",
+    )
 
 
 def sphere_threshold() -> None:

@@ -45,12 +45,12 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-_doubts: ContextVar[tuple[dict[str, str], bool] | None] = ContextVar("doubts", default=None)
+_warnings: ContextVar[tuple[dict[str, str], bool] | None] = ContextVar("warnings", default=None)
 
 
-def doubt(topic: str, message: str, level: int = logging.WARNING) -> None:
+def warn(topic: str, message: str, level: int = logging.WARNING) -> None:
     """Say that the answer rests on a guess. A run warns once of each topic, and its provenance keeps the message."""
-    noted, aloud = _doubts.get() or ({}, True)
+    noted, aloud = _warnings.get() or ({}, True)
     if topic not in noted:
         noted[topic] = message
         if aloud:
@@ -58,11 +58,11 @@ def doubt(topic: str, message: str, level: int = logging.WARNING) -> None:
 
 
 @contextmanager
-def noting_doubts(noted: dict[str, str] | None = None, aloud: bool = True) -> Iterator[dict[str, str]]:
-    """Gather the doubts of a run. A worker does so in silence, and sends them to the writer with its rows."""
+def collecting_warnings(noted: dict[str, str] | None = None, aloud: bool = True) -> Iterator[dict[str, str]]:
+    """Gather the warnings of a run. A worker does so in silence, and sends them to the writer with its rows."""
     noted = {} if noted is None else noted
-    token = _doubts.set((noted, aloud))
+    token = _warnings.set((noted, aloud))
     try:
         yield noted
     finally:
-        _doubts.reset(token)
+        _warnings.reset(token)

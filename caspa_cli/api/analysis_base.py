@@ -8,7 +8,7 @@ from MDAnalysis.analysis.base import AnalysisBase
 from MDAnalysis.analysis.results import ResultsGroup
 
 from caspa_cli.api.keywords import leaving_as_found
-from caspa_cli.errors import located, noting_doubts
+from caspa_cli.errors import collecting_warnings, located
 from caspa_cli.results import tables
 from caspa_cli.studies.analyze import found_in
 from caspa_cli.studies.connecting import Connecting
@@ -66,7 +66,7 @@ class CaSPA(AnalysisBase):
         given["min_molecules"] = min_molecules
         settings = Connecting(**given, bonds=bonds, whole_molecules=whole_molecules, centers=centers)
         reading: dict[str, Any] = {"periodic": periodic}
-        with noting_doubts() as self._doubts, leaving_as_found([atoms]):
+        with collecting_warnings() as self._warnings, leaving_as_found([atoms]):
             self._reader = FrameReader(open_atoms(atoms, Reading(**reading)), Selection(), settings.needs())
             self._method = settings.method(self._reader)
 
@@ -75,7 +75,7 @@ class CaSPA(AnalysisBase):
 
     def _single_frame(self) -> None:
         index = self._trajectory.frame
-        with noting_doubts(self._doubts), located(self._reader.place(index)):
+        with collecting_warnings(self._warnings), located(self._reader.place(index)):
             self.results.found.append(found_in(self._reader.read(index), self._method)[1])
 
     def _get_aggregator(self) -> ResultsGroup:

@@ -137,7 +137,7 @@ def _named_pairs(pairs: Mapping[tuple[object, object], float] | None) -> dict[tu
 def _one_each(values: ArrayLike | None, name: str, n_particles: int) -> np.ndarray:
     array = np.asarray(values)
     if array.shape != (n_particles,):
-        raise InputError(f"{name} must have shape ({n_particles},), one a particle, not {array.shape}")
+        raise InputError(f"{name} must have shape ({n_particles},), one per particle, not {array.shape}")
     return array
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from caspa_cli.api.keywords import keywords, opened, paths_in
 from caspa_cli.engine.frame import Frame
-from caspa_cli.errors import InputError, counted, located, log, noting_doubts
+from caspa_cli.errors import InputError, collecting_warnings, counted, located, log
 from caspa_cli.formats.registry import WRITERS
 from caspa_cli.results.safe_files import check_output, replacing, writing_to
 from caspa_cli.running.run import each_frame
@@ -29,7 +29,7 @@ def info(*files: Any, selection: Selection, reading: Reading, bonds: BondFiles) 
 
     Its `facts` say of the cell, the types, the molecules and the rest whether each is stated, guessed or absent.
     """
-    with noting_doubts(), opened(files, reading) as trajectory:
+    with collecting_warnings(), opened(files, reading) as trajectory:
         return overview(FrameReader(trajectory, selection, Needs(used=frozenset(["unwrapped"]), bond_files=bonds)))
 
 
@@ -54,7 +54,7 @@ def stitch(*files: Any, settings: StitchSettings, selection: Selection, reading:
     if output:
         check_output(output, [*paths_in(files), *settings.bond_file, *filter(None, [selection.index])])
     figure = None
-    with noting_doubts(), opened(files, reading) as trajectory:
+    with collecting_warnings(), opened(files, reading) as trajectory:
         stitcher = Stitcher(trajectory, selection, settings)
         frames, writer = stitcher.reader.frames, output and WRITERS.get(output.suffix.lower())
         if not writer or writer.one_frame:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from caspa_cli.api.keywords import leaving_as_found
-from caspa_cli.errors import located, noting_doubts
+from caspa_cli.errors import collecting_warnings, located
 from caspa_cli.studies.stitch import Stitcher, StitchSettings
 from caspa_cli.trajectory.atoms import Atoms, open_atoms
 from caspa_cli.trajectory.settings import Reading, Selection
@@ -38,14 +38,14 @@ class Stitch:
         given: dict[str, Any] = {"cutoff": cutoff, "pairs": pairs, "bonds": bonds, "centers": centers}
         settings = StitchSettings(**given, whole_molecules=whole_molecules, with_molecules=with_molecules)
         reading: dict[str, Any] = {"periodic": periodic}
-        with noting_doubts() as self._doubts, leaving_as_found([atoms]):
+        with collecting_warnings() as self._warnings, leaving_as_found([atoms]):
             self._stitcher = Stitcher(open_atoms(atoms, Reading(**reading)), Selection(), settings)
 
     def __call__(self, ts: Any) -> Any:
         reader = self._stitcher.reader
-        source = reader.trajectory.pieces[0]
+        source = reader.trajectory.segments[0]
         assert isinstance(source, Atoms)
-        with noting_doubts(self._doubts), located(reader.place(ts.frame)):
+        with collecting_warnings(self._warnings), located(reader.place(ts.frame)):
             frame = reader.prepared(reader.trajectory.completed(source.frame_of(ts, as_stored=True), ts.frame))
             stitched = self._stitcher.laid_out(frame)[0]
         ts.positions[stitched.columns["particle"]] = stitched.positions

@@ -17,9 +17,9 @@ from caspa_cli.commands import options
 @options.time_range
 @options.common()
 def command(results: tuple[str, ...], **given: Any) -> None:
-    """Write a row for each value of the keys: the chances of percolating, and the means of the frame table.
+    """Write a row for each value of the keys: the probabilities of percolating, and the means of the frame table.
 
-    Results with the same values are replicas. It also says where each chance passes one half, and where curves cross.
+    Results with the same values are replicas. It also says where each passes one half, and where curves cross.
 
     \b
     Example:

@@ -11,7 +11,7 @@ from caspa_cli.commands import options
 @options.path("--number", help="Number of clusters against time.")
 @options.path("--largest", help="Size of the largest cluster against time.")
 @options.path("--mean", help="Mean size of the clusters above size 1 against time.")
-@options.path("--histogram", help="Clusters a frame of each size.")
+@options.path("--histogram", help="Clusters per frame of each size.")
 @options.path("--largest-group", help="The last frame's largest cluster; needs analyze --labels.")
 @options.flag("--molecules", help="Sizes count molecules, not particles.")
 @options.time_range

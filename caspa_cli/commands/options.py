@@ -71,7 +71,7 @@ reading = combine(
     ),
     value("--periodic", form="xyz|xy|...|none", help="Periodic directions. Default: what the file says, else xyz."),
     value("--box", form="a,b,c[,alpha,beta,gamma]", help="The cell, for a file that has none."),
-    value("--dt", form="T", help="Time a step if the file counts steps, else a frame."),
+    value("--dt", form="T", help="Time per step if the file counts steps, else per frame."),
     value(
         "--written",
         form="SELECTION",

@@ -8,7 +8,7 @@ import numpy as np
 from caspa_cli.figures.style import COLORS, GREY, MARKERS, PALETTE, label_of, legend_beside, name_of, say, with_unit
 
 _DISTANCES = ("from the centre", "from the axis", "from the midplane")
-_BESIDE_THE_CHANCES = {
+_BESIDE_THE_PROBABILITIES = {
     "gel_fraction": "gel fraction",
     "largest_fraction": "fraction in the largest cluster",
     "sol_weight_mean_size": "weight average of the sol",
@@ -46,9 +46,11 @@ def draw_profile(figure: Any, table: np.ndarray, provenance: dict[str, Any]) -> 
 
 def draw_comparison(figure: Any, table: np.ndarray, provenance: dict[str, Any]) -> None:
     by, group = provenance["settings"]["by"], provenance["settings"]["group"]
-    quantities = {f"p{d}": f"chance of percolating\nin {d}-d" + " or more" * (d < 3) for d in (1, 2, 3)}
+    quantities = {f"p{d}": f"probability of percolating\nin {d}-d" + " or more" * (d < 3) for d in (1, 2, 3)}
     others = [
-        (name, label) for name, label in _BESIDE_THE_CHANCES.items() if f"{name}_error" in (table.dtype.names or ())
+        (name, label)
+        for name, label in _BESIDE_THE_PROBABILITIES.items()
+        if f"{name}_error" in (table.dtype.names or ())
     ]
     quantities |= others[:3]
     grid = figure.subplots(2, 3, sharex=True).ravel()

@@ -35,9 +35,9 @@ def draw_sweep(figure: Any, window: Window) -> None:
         ("largest_fraction", "largest cluster", "black", "", "dashed"),
     ]
     counted = table[table["n_particles"] > 0]
-    rung = np.searchsorted((cutoffs[1:] + cutoffs[:-1]) / 2, counted["cutoff"])
+    which = np.searchsorted((cutoffs[1:] + cutoffs[:-1]) / 2, counted["cutoff"])
     for column, label, color, marker, dashes in lines:
-        means = np.bincount(rung, counted[column], len(cutoffs)) / np.bincount(rung, minlength=len(cutoffs)).clip(1)
+        means = np.bincount(which, counted[column], len(cutoffs)) / np.bincount(which, minlength=len(cutoffs)).clip(1)
         if means.any():
             marker = marker if len(cutoffs) < 50 else ""
             axes.plot(cutoffs, means, color=color, marker=marker, markersize=4, linestyle=dashes, label=label)

@@ -13,7 +13,7 @@ from caspa_cli.engine.domains.names import PHASES
 from caspa_cli.engine.geometry.cell import Cell
 from caspa_cli.figures import scene, style
 from caspa_cli.figures.style import GREY, PALETTE, with_unit
-from caspa_cli.reports.phases import spell_starts
+from caspa_cli.reports.phases import interval_starts
 from caspa_cli.reports.window import Window
 
 _PHASE_COLORS = dict(zip(PHASES, ("#E8E8E8", *PALETTE[:6], *PALETTE[7:], GREY), strict=True))
@@ -25,7 +25,7 @@ def draw_phases(figure: Any, window: Window) -> None:
     frames = window.frames[np.argsort(window.frames["time"], kind="stable")]
     band, *column = figure.subplots(4, sharex=True, height_ratios=[0.4, 1, 1, 1])
     edges = style.edges_around(frames["time"])
-    starts = spell_starts(frames["phase"])
+    starts = interval_starts(frames["phase"])
     spans = np.column_stack([edges[starts], np.diff(edges[[*starts, -1]])])
     present = [name for name in PHASES if name in frames["phase"][starts]]
     for name in present:
@@ -34,7 +34,7 @@ def draw_phases(figure: Any, window: Window) -> None:
     figure.legend(handles=[Patch(color=_PHASE_COLORS[name], label=name) for name in present], loc="outside right upper")
     unit = with_unit("", window.provenance, "length").replace("simulation", "sim.")
     labels = {"euler": "Euler\ncharacteristic", "area": f"area{unit[:-1]}²)", "thickness": f"thickness{unit}"}
-    times, *series = style.in_stretches(
+    times, *series = style.in_blocks(
         frames["time"], *(np.where(np.isinf(frames[n]), np.nan, frames[n]) for n in labels)
     )
     for axes, label, values in zip(column, labels.values(), series, strict=True):

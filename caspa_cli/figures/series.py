@@ -25,7 +25,7 @@ def _scatters(window: Window, columns: list[str]) -> dict[int, dict[str, Scatter
 
 
 def draw_lengths(figure: Any, window: Window) -> None:
-    """A column for each dimension that occurs, a row for each length, a point a cluster."""
+    """A column for each dimension that occurs, a row for each length, a point per cluster."""
     names = [f"lambda{k}" for k in (1, 2, 3)]
     groups = _scatters(window, names) or {0: {}}
     grid = figure.subplots(3, len(groups), sharex="all" if len(window) > 1 else "col", squeeze=False)
@@ -71,7 +71,7 @@ def draw_fractions(figure: Any, window: Window) -> None:
     if not groups:
         say(each, "no clusters")
 
-    times, *shares = style.in_stretches(frames["time"], *(frames[name] for name, _, _ in layers))
+    times, *shares = style.in_blocks(frames["time"], *(frames[name] for name, _, _ in layers))
     bottom = np.zeros(len(times))
     for (_, label, color), share in zip(layers, np.nan_to_num(shares), strict=True):
         total.stairs(bottom + share, style.edges_around(times), baseline=bottom, fill=True, color=color, label=label)
@@ -88,7 +88,7 @@ def draw_gel(figure: Any, window: Window) -> None:
         curves["weight average of\nthe sol (particles)"] = frames["sol_weight_mean_size"]
         curves |= {"bonds": frames["n_bonds"]} if np.ptp(frames["n_bonds"]) else {}
     column = figure.subplots(len(curves), sharex=True, squeeze=False)[:, 0]
-    times, *series = style.in_stretches(frames["time"], *curves.values())
+    times, *series = style.in_blocks(frames["time"], *curves.values())
     at = gel_point(window)
     for axes, label, values in zip(column, curves, series, strict=True):
         axes.plot(times, values, color="black", marker="." if len(times) < 60 else "", linewidth=1)

@@ -30,7 +30,7 @@ def _binned(values: np.ndarray, edges: np.ndarray, quantities: np.ndarray) -> np
 
 
 def draw_sizes(figure: Any, sums: ClusterSums) -> None:
-    """P(N) is the chance that a cluster has just N, so a bar that covers several N has their mean."""
+    """P(N) is the probability that a cluster has just N, so a bar that covers several N has their mean."""
     columns = list(_LABELS)[: 1 + sums.has_molecules]
     for axes, column in zip(figure.subplots(1, len(columns), squeeze=False)[0], columns, strict=True):
         axes.set(xlabel=_LABELS[column], ylabel="P(N)")
@@ -47,7 +47,7 @@ def draw_sizes(figure: Any, sums: ClusterSums) -> None:
             top = bottom + heights[:, dimension]
             axes.stairs(top, edges, baseline=bottom, fill=True, color=COLORS[dimension], label=name_of(dimension))
             bottom = top
-        errors, seen = sums.errors_a_frame(counts.sum(axis=1)) * len(sums.window) * scale, bottom > 0
+        errors, seen = sums.errors_per_frame(counts.sum(axis=1)) * len(sums.window) * scale, bottom > 0
         if np.isfinite(errors).all():
             bars = np.minimum(errors, 0.9 * bottom)[seen], errors[seen]
             axes.errorbar(
@@ -100,7 +100,7 @@ def draw_composition(figure: Any, window: Window) -> None:
             if len(window) == 1:
                 clustered.bar(label_of(name), inside / (inside + outside), 0.6, color=color, label=label_of(name))
             else:
-                curve = style.in_stretches(window.frames["time"], inside / (inside + outside))
+                curve = style.in_blocks(window.frames["time"], inside / (inside + outside))
                 clustered.plot(*curve, color=color, linewidth=1, label=label_of(name))
         if len(sizes):
             edges = _edges(sizes, 40)

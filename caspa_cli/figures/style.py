@@ -151,7 +151,7 @@ def is_wide(lowest: float, highest: float) -> bool:
     return highest > 150 and highest > 30 * lowest
 
 
-def in_stretches(times: np.ndarray, *series: np.ndarray) -> list[np.ndarray]:
+def in_blocks(times: np.ndarray, *series: np.ndarray) -> list[np.ndarray]:
     """In order of time. More frames than pixels are averaged."""
     order = np.argsort(times, kind="stable")
     starts = np.linspace(0, len(times), min(len(times), 400), endpoint=False).astype(int)

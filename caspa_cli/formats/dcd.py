@@ -10,7 +10,7 @@ import numpy as np
 
 from caspa_cli.engine.frame import Frame
 from caspa_cli.engine.geometry.cell import cell_vectors, lengths_and_angles
-from caspa_cli.errors import InputError, doubt
+from caspa_cli.errors import InputError, warn
 from caspa_cli.formats import writer
 from caspa_cli.formats.record import Format
 from caspa_cli.formats.source import PLAIN, Request, RewrittenSource, check_count
@@ -152,7 +152,7 @@ def _even_steps(clock: list[tuple[float, int | None]]) -> tuple[int, int, float]
             even = (first / interval + np.arange(len(times))) * gap
             if np.allclose(even, times, rtol=1e-6, atol=1e-4 * gap):
                 return first, interval, gap / interval
-    doubt("times", "a DCD file holds only evenly rising times, so its frames are numbered; write .xtc to keep these")
+    warn("times", "a DCD file holds only evenly rising times, so its frames are numbered; write .xtc to keep these")
     return 0, 1, _AKMA_IN_PS
 
 

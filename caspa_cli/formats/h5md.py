@@ -10,7 +10,7 @@ import numpy as np
 from caspa_cli.engine.frame import Frame, Labels, Particles
 from caspa_cli.engine.geometry.cell import Periodic
 from caspa_cli.engine.links.molecules import bonded_molecules
-from caspa_cli.errors import InputError, doubt, listing
+from caspa_cli.errors import InputError, listing, warn
 from caspa_cli.formats.record import Format
 from caspa_cli.formats.source import PLAIN, Request, RewrittenSource, as_written, check_count
 
@@ -81,7 +81,7 @@ class H5md(RewrittenSource):
             names, key=lambda name: (name in ("all", "trajectory"), self._values(particles[name]["position"]).shape[-2])
         )
         if len(names) > 1:
-            doubt("group", f"{self.path} has the groups {listing(names)}, and only {name} is read; write one for all")
+            warn("group", f"{self.path} has the groups {listing(names)}, and only {name} is read; write one for all")
         return name
 
     def _bond_elements(self) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from caspa_cli.engine.frame import Frame, Labels, Particles
 from caspa_cli.engine.geometry.cell import periodic_letters, standard_rotation
-from caspa_cli.errors import InputError, doubt
+from caspa_cli.errors import InputError, warn
 
 _ELEMENTS = """H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar K Ca Sc Ti V Cr Mn Fe Co Ni Cu Zn Ga Ge As Se Br Kr Rb Sr
 Y Zr Nb Mo Tc Ru Rh Pd Ag Cd In Sn Sb Te I Xe Cs Ba La Ce Pr Nd Pm Sm Eu Gd Tb Dy Ho Er Tm Yb Lu Hf Ta W Re Os Ir Pt Au
@@ -117,7 +117,7 @@ def without_walls(frame: Frame) -> Frame:
     periodic = frame.cell.periodic
     is_flat = periodic == (True, True, False) and not np.ptp(frame.positions[:, 2])
     if frame.vectors is not None and not all(periodic) and not is_flat:
-        doubt("walls", f"this format has no boundary flags; read it back with --periodic {periodic_letters(periodic)}")
+        warn("walls", f"this format has no boundary flags; read it back with --periodic {periodic_letters(periodic)}")
     return frame
 
 

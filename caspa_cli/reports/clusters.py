@@ -19,7 +19,7 @@ SHAPES = (
 )
 ELONGATED = 2.0  # the ratio of principal lengths from which a finite cluster is no sphere
 MEASURES = ("lambda1", "lambda2", "lambda3", "rg", "anisotropy")
-_N_STRETCHES = 32
+_N_BLOCKS = 32
 
 
 class ClusterSums:
@@ -32,7 +32,7 @@ class ClusterSums:
         self.largest_dimension, self.largest_lengths = np.full(n, -1, np.int8), np.zeros((n, 3), np.float32)
         self.moments = np.zeros((3, n))  # of the micelles' aggregation numbers, from the 0th
         self.correlation = np.zeros((2, n))  # of the finite clusters: sums of size^2 rg^2, and of size^2
-        # These have the key (value * 4 + dimension) * _N_STRETCHES + the stretch of frames.
+        # These have the key (value * 4 + dimension) * _N_BLOCKS + the block of frames.
         self._counts = {"size": Histogram(1), "n_molecules": Histogram(1)}
         self._measures = {name: Histogram(1 + 2 * len(MEASURES)) for name in self._counts}
         # A system that is all one molecule, as a network often is, has none to count.
@@ -61,42 +61,42 @@ class ClusterSums:
         for sums, factor in zip(self.correlation, (finite["rg"] ** 2, 1), strict=True):
             add_by_frame(sums, places[is_finite], finite["size"].astype(float) ** 2 * factor)
 
-        stretches = places * _N_STRETCHES // len(self.window)
+        blocks = places * _N_BLOCKS // len(self.window)
         measures = [np.nan_to_num(finite[name]).astype(float) for name in MEASURES]
         for column, counts in self._counts.items():
-            counts.add(((rows[column] * 4 + rows["dimension"]) * _N_STRETCHES + stretches)[rows[column] > 0], 1)
+            counts.add(((rows[column] * 4 + rows["dimension"]) * _N_BLOCKS + blocks)[rows[column] > 0], 1)
             self._measures[column].add(finite[column], 1, *measures, *(values**2 for values in measures))
 
     def counts(self, column: str) -> tuple[np.ndarray, np.ndarray]:
-        """The values of `size` or `n_molecules` that occur, and (value, dimension, stretch) counts of clusters."""
+        """The values of `size` or `n_molecules` that occur, and (value, dimension, block) counts of clusters."""
         histogram = self._counts[column]
-        values, places = np.unique(histogram.keys // (4 * _N_STRETCHES), return_inverse=True)
-        counts = np.zeros((len(values), 4 * _N_STRETCHES), np.float32)
-        counts[places, histogram.keys % (4 * _N_STRETCHES)] = histogram.sums[0]
-        return values, counts.reshape(len(values), 4, _N_STRETCHES)
+        values, places = np.unique(histogram.keys // (4 * _N_BLOCKS), return_inverse=True)
+        counts = np.zeros((len(values), 4 * _N_BLOCKS), np.float32)
+        counts[places, histogram.keys % (4 * _N_BLOCKS)] = histogram.sums[0]
+        return values, counts.reshape(len(values), 4, _N_BLOCKS)
 
-    def errors_a_frame(self, by_stretch: np.ndarray) -> np.ndarray:
-        """Of counts a frame, from their scatter between stretches that are long against the correlation."""
+    def errors_per_frame(self, by_block: np.ndarray) -> np.ndarray:
+        """Of counts per frame, from their scatter between blocks that are long against the correlation."""
         frames = self.window.frames
         independent = np.nanmin(
             [len(frames), *(estimate(frames[name]).n_independent for name in ("n_clusters", "mean_size"))]
         )
         if len(frames) < 4:
-            return np.full(len(by_stretch), np.nan)
-        n_stretches = 2 ** int(np.log2(np.clip(independent / 2, 2, _N_STRETCHES)))
-        n_frames = np.bincount(np.arange(len(frames)) * n_stretches // len(frames))
-        means = by_stretch.reshape(len(by_stretch), n_stretches, -1).sum(axis=2, dtype=float) / n_frames
-        return means.std(axis=1, ddof=1) / np.sqrt(n_stretches)
+            return np.full(len(by_block), np.nan)
+        n_blocks = 2 ** int(np.log2(np.clip(independent / 2, 2, _N_BLOCKS)))
+        n_frames = np.bincount(np.arange(len(frames)) * n_blocks // len(frames))
+        means = by_block.reshape(len(by_block), n_blocks, -1).sum(axis=2, dtype=float) / n_frames
+        return means.std(axis=1, ddof=1) / np.sqrt(n_blocks)
 
     def distribution(self, column: str) -> dict[str, Any] | None:
-        """The mean number of clusters a frame at each value."""
+        """The mean number of clusters per frame at each value."""
         values, counts = self.counts(column)
         if not len(values):
             return None
         return {
             "value": values.tolist(),
             "clusters_per_frame": (counts.sum(axis=(1, 2), dtype=float) / len(self.window)).tolist(),
-            "error": self.errors_a_frame(counts.sum(axis=1)).tolist(),
+            "error": self.errors_per_frame(counts.sum(axis=1)).tolist(),
         }
 
     def measures_against(self, column: str) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import numpy as np
 from caspa_cli import __version__
 from caspa_cli.engine.frame import natural_order
 from caspa_cli.errors import InputError, listing, log
-from caspa_cli.reports.transitions import CHANCES, transitions
+from caspa_cli.reports.transitions import PROBABILITIES, transitions
 from caspa_cli.reports.window import Window
 from caspa_cli.results.estimates import estimate
 from caspa_cli.results.stored import Tables
@@ -66,7 +66,7 @@ def compare(
         _check_replicas(group)
 
     columns: dict[str, np.ndarray] = {name: np.array([own[k] for own in order]) for k, name in enumerate(keys)}
-    if taken := columns.keys() & {"n_runs", "n_frames", *CHANCES}:
+    if taken := columns.keys() & {"n_runs", "n_frames", *PROBABILITIES}:
         raise InputError(f"{listing(taken)} is the name of a column of the comparison; give the tag another")
     columns["n_runs"] = np.array([len(group) for group in groups])
     columns["n_frames"] = np.array([sum(run.n_frames for run in group) for group in groups])
@@ -103,7 +103,7 @@ def _runs_in(tables: Tables, begin: float | None, end: float | None) -> Iterator
     cutoffs = np.unique(window.frames["cutoff"]).tolist() if window.has("cutoff") else [None]
     for cutoff in cutoffs:
         frames = window.frames if cutoff is None else window.frames[window.frames["cutoff"] == cutoff]
-        series = {name: frames["max_dimension"] >= d for d, name in enumerate(CHANCES, 1)}
+        series = {name: frames["max_dimension"] >= d for d, name in enumerate(PROBABILITIES, 1)}
         series |= {name: frames[name] for name in frames.dtype.names or () if name not in _NOT_AVERAGED}
         if window.has("volume"):
             series["density"] = frames["n_particles"] / frames["volume"]

@@ -27,7 +27,7 @@ def drifts(series: np.ndarray) -> bool:
 
 
 def _differs(early: np.ndarray, late: np.ndarray) -> bool:
-    """Whether the early mean is too far off for a stretch of the process that the late values show."""
+    """Whether the early mean is too far off for a block of the process that the late values show."""
     time = correlation_time(late)
     expected = late.var(ddof=1) * (min(1, time / len(early)) + time / len(late))
     spread = np.sqrt(max(expected, early.var() / len(early)))  # a single early blip is no drift

@@ -38,22 +38,22 @@ def survival(lifetimes: np.ndarray, counts: np.ndarray, outlasting: np.ndarray) 
 def track_summary(window: Window) -> dict[str, Any]:
     """A track counts from its birth or split. One that was there from the start has no known age, and is left out."""
     frames, counts = window.frames, Counter[str]()
-    begins_stretch = np.diff(frames["frame"], prepend=frames["frame"][0]) != window.step
-    stretch_of = begins_stretch.cumsum() - 1
-    last_times = frames["time"][np.append(begins_stretch[1:], True)]
-    n_tracks = int(frames["n_clusters"][begins_stretch].sum())
+    begins_block = np.diff(frames["frame"], prepend=frames["frame"][0]) != window.step
+    block_of = begins_block.cumsum() - 1
+    last_times = frames["time"][np.append(begins_block[1:], True)]
+    n_tracks = int(frames["n_clusters"][begins_block].sum())
     living, born_at = np.empty(0, np.int64), np.empty(0, np.intp)
     ended = Histogram(1)  # the keys are the bits of the lifetimes, which sort as those do
     for rows, places in window.chunks("events", ("event", "track")):
         counts.update(rows["event"].tolist())
         begins, ends = np.isin(rows["event"], ("birth", "split")), np.isin(rows["event"], ("death", "merge"))
-        n_tracks += int((begins & ~begins_stretch[places]).sum())
+        n_tracks += int((begins & ~begins_block[places]).sum())
         living, born_at = np.append(living, rows["track"][begins]), np.append(born_at, places[begins])
         _, dying, event = np.intersect1d(living, rows["track"][ends], return_indices=True)
         ended.add(_rounded(frames["time"][places[ends][event]] - frames["time"][born_at[dying]]).view(np.int64), 1)
         living, born_at = np.delete(living, dying), np.delete(born_at, dying)
 
-    lifetimes, outlasting = ended.keys.view(float), _rounded(last_times[stretch_of[born_at]] - frames["time"][born_at])
+    lifetimes, outlasting = ended.keys.view(float), _rounded(last_times[block_of[born_at]] - frames["time"][born_at])
     lifetime = None
     if len(lifetimes):
         lifetime = {**vars(survival(lifetimes, ended.sums[0], outlasting)), "max": float(lifetimes.max())}

@@ -17,15 +17,15 @@ def phase_shares(window: Window) -> dict[str, Any]:
     return {name: estimate(phases == name, 0, 1) for name in names[np.argsort(-counts, kind="stable")].tolist()}
 
 
-def spell_starts(phases: np.ndarray) -> np.ndarray:
+def interval_starts(phases: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.append(True, phases[1:] != phases[:-1]))
 
 
-def phase_spells(window: Window) -> list[dict[str, Any]]:
-    """Each stretch of frames with one phase, in order of time."""
+def phase_intervals(window: Window) -> list[dict[str, Any]]:
+    """Each interval of frames with one phase, in order of time."""
     frames = window.frames[:: np.sign(window.step)]
     times = frames["time"]
-    starts = spell_starts(frames["phase"])
+    starts = interval_starts(frames["phase"])
     return [
         {"phase": frames["phase"][start], "time": [times[start], times[end - 1]], "n_frames": end - start}
         for start, end in zip(starts, [*starts[1:], len(frames)], strict=True)
@@ -33,7 +33,7 @@ def phase_spells(window: Window) -> list[dict[str, Any]]:
 
 
 def shapes(window: Window) -> list[dict[str, Any]]:
-    """For each side and shape, the count a frame and the means over such domains. The inside comes first."""
+    """For each side and shape, the count per frame and the means over such domains. The inside comes first."""
     sums: dict[tuple[str, str], np.ndarray] = defaultdict(lambda: np.zeros((1 + len(_MEASURES), len(window))))
     for rows, places in window.chunks("domains", ["side", "shape", *_MEASURES]):
         for side, shape in set(rows[["side", "shape"]].tolist()):

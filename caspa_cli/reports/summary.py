@@ -84,7 +84,7 @@ def _of_domains(window: Window) -> dict[str, Any]:
         "width": window.provenance["settings"]["width"],
         "phase": next(iter(shares)),
         "phases": shares,
-        "spells": phases.phase_spells(window),
+        "spells": phases.phase_intervals(window),
         "means": means,
         "shapes": phases.shapes(window),
         "drifting": drifting,

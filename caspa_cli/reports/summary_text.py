@@ -137,7 +137,7 @@ def _of_clusters(summary: Summary) -> Iterator[Section]:
         yield from _micelles(summary["micelles"], summary["units"]["length"])
     for key, title in (("size", "size"), ("aggregation_number", "aggregation number")):
         if distribution := summary[f"{key}_distribution"]:
-            yield f"Clusters a frame, by {title}", _distribution(distribution)
+            yield f"Clusters per frame, by {title}", _distribution(distribution)
     if composition := summary["composition"]:
         yield (
             "Share of the clusters' particles",
@@ -171,7 +171,7 @@ def _micelles(micelles: dict[str, Any], unit: str | None) -> Iterator[Section]:
     if "free_fraction" in micelles:
         rows.append(("share of molecules that are free", _share(micelles["free_fraction"])))
         free = micelles["free_concentration"]
-        rows.append(("free molecules a volume", with_error(free) + (f" /{unit}^3" if unit else "")))
+        rows.append(("free molecules per volume", with_error(free) + (f" /{unit}^3" if unit else "")))
         if unit and free["mean"] is not None:
             rows.append(("their concentration", with_error(free, 1e3 / (_AVOGADRO * _LITRES[unit])) + " mmol/L"))
     yield "Micelles: finite clusters of two molecules or more", rows
@@ -204,7 +204,7 @@ def _tracks(tracks: dict[str, Any], time: str) -> list[tuple[str, str]]:
 
 
 def _of_domains(summary: Summary) -> Iterator[Section]:
-    length, several, spells = _unit(summary, "length"), summary["n_frames"] > 1, summary["spells"]
+    length, several, intervals = _unit(summary, "length"), summary["n_frames"] > 1, summary["spells"]
     units = {
         "area": length and f"{length}^2",
         "volume": length and f"{length}^3",
@@ -220,15 +220,15 @@ def _of_domains(summary: Summary) -> Iterator[Section]:
         f"Phase: {summary['phase']}",
         [(f"frames that are {name}", _share(p)) for name, p in summary["phases"].items()],
     )
-    if several and 1 < len(spells) <= 12:
-        spans = [" to ".join(dict.fromkeys(f"{time:g}" for time in spell["time"])) for spell in spells]
-        yield "In turn", [(span + _unit(summary, "time"), s["phase"]) for span, s in zip(spans, spells, strict=True)]
+    if several and 1 < len(intervals) <= 12:
+        spans = [" to ".join(dict.fromkeys(f"{time:g}" for time in interval["time"])) for interval in intervals]
+        yield "In turn", [(span + _unit(summary, "time"), s["phase"]) for span, s in zip(spans, intervals, strict=True)]
     means = summary["means"]
     yield _title_of_means(summary), [(_OF_THE_INSIDE[name], measure(name, mean)) for name, mean in means.items()]
     for each in summary["shapes"]:
         names = ["volume"] if each["shape"] == "speck" else ["volume", "area", "thickness", "euler"]
         rows = [(_OF_THE_INSIDE.get(name, name), measure(name, each[name])) for name in names]
-        yield f"Each {each['shape']} {each['side']}", [("count a frame", with_error(each["count"])), *rows]
+        yield f"Each {each['shape']} {each['side']}", [("count per frame", with_error(each["count"])), *rows]
 
 
 def sections(summary: Summary) -> list[Section]:

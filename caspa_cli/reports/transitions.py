@@ -1,4 +1,4 @@
-"""Where, along a scan, the chance of percolating turns from low to high."""
+"""Where, along a scan, the probability of percolating turns from low to high."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -8,7 +8,7 @@ import numpy as np
 
 from caspa_cli.reports.summary_text import with_error
 
-CHANCES = ("p1", "p2", "p3")
+PROBABILITIES = ("p1", "p2", "p3")
 _RESAMPLINGS = 400
 Curve = tuple[np.ndarray, np.ndarray, np.ndarray]  # ascending x, y, and the errors of y
 
@@ -43,24 +43,26 @@ def crossing(one: Curve, other: Curve) -> tuple[float, float] | None:
 
 
 def transitions(table: np.ndarray, keys: Sequence[str]) -> dict[str, list[dict[str, Any]]]:
-    """Where each chance passes one half, and where the curves of successive groups cross."""
+    """Where each probability passes one half, and where the curves of successive groups cross."""
     found: dict[str, list[dict[str, Any]]] = {"half_points": [], "crossings": []}
     by = keys[0]
     if table.dtype[by].kind == "U":
         return found
     names = list(dict.fromkeys(table[keys[1]].tolist())) if len(keys) > 1 else [None]
-    for chance in CHANCES:
+    for probability in PROBABILITIES:
         curves = []
         for name in names:
             rows = table if name is None else table[table[keys[1]] == name]
-            as_if_independent = np.sqrt(rows[chance] * (1 - rows[chance]) / rows["n_frames"])
-            errors = np.where(np.isnan(rows[f"{chance}_error"]), as_if_independent, rows[f"{chance}_error"])
-            curves.append((rows[by].astype(float), rows[chance], errors))
+            as_if_independent = np.sqrt(rows[probability] * (1 - rows[probability]) / rows["n_frames"])
+            errors = np.where(np.isnan(rows[f"{probability}_error"]), as_if_independent, rows[f"{probability}_error"])
+            curves.append((rows[by].astype(float), rows[probability], errors))
             if at := crossing(curves[-1], (curves[-1][0], np.full(len(rows), 0.5), np.zeros(len(rows)))):
-                found["half_points"].append({"chance": chance, "group": name, "value": at[0], "error": at[1]})
+                found["half_points"].append({"chance": probability, "group": name, "value": at[0], "error": at[1]})
         for groups, pair in zip(itertools.pairwise(names), itertools.pairwise(curves), strict=True):
             if at := crossing(*pair):
-                found["crossings"].append({"chance": chance, "groups": list(groups), "value": at[0], "error": at[1]})
+                found["crossings"].append(
+                    {"chance": probability, "groups": list(groups), "value": at[0], "error": at[1]}
+                )
     return found
 
 
@@ -77,4 +79,4 @@ def transition_lines(provenance: dict[str, Any]) -> Iterator[str]:
         one, other = each["groups"]
         yield f"{each['chance']} of {group} = {one} and {other} cross at {place(each)}"
     if not provenance["half_points"]:
-        yield f"no chance of percolating passes one half along {by}"
+        yield f"no probability of percolating passes one half along {by}"

@@ -1,4 +1,4 @@
-"""A result as CSV: a file a table, and the provenance beside them as JSON."""
+"""A result as CSV: a file per table, and the provenance beside them as JSON."""
 
 import codecs
 import csv

@@ -1,4 +1,4 @@
-"""A result as HDF5: a group a table, a compressed dataset a column, and the provenance as root attributes."""
+"""A result as HDF5: a group per table, a compressed dataset per column, and the provenance as root attributes."""
 
 import io
 import json

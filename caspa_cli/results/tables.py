@@ -24,7 +24,7 @@ FRACTIONS = ("f0", "f1", "f2", "f3", "f_small", "largest_fraction", "gel_fractio
 
 
 class Found(NamedTuple):
-    """What one frame contributes: arrays with an entry a cluster, and numbers, which `Batch` has as arrays."""
+    """What one frame contributes: arrays with an entry per cluster, and numbers, which `Batch` has as arrays."""
 
     rows: dict[str, np.ndarray]  # under the names that `Clusters` uses
     frame: int
@@ -188,7 +188,7 @@ def build_table(columns: Sequence[Column], batch: Batch, dtype: np.dtype | None 
     with np.errstate(all="ignore"):  # a mean over nothing is nan
         values = [column.compute(batch) for column in columns]
         table = np.empty(len(values[0]), dtype or dtype_of(columns))
-        for start in range(0, len(table), 4096):  # a stretch of rows stays in cache while its columns are filled
+        for start in range(0, len(table), 4096):  # a block of rows stays in cache while its columns are filled
             rows = table[start : start + 4096]
             for column, computed in zip(columns, values, strict=True):
                 rows[column.name] = computed[start : start + 4096]

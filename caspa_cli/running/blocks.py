@@ -4,7 +4,7 @@ import time
 from collections.abc import Generator, Iterator
 from typing import Any
 
-from caspa_cli.errors import doubt
+from caspa_cli.errors import warn
 from caspa_cli.running.feed import Feed
 from caspa_cli.running.resources import copies_that_fit, default_jobs, usable_cpus
 from caspa_cli.running.workers import Outcome, Result, Task, Workers, perform
@@ -86,9 +86,9 @@ def _share_out(
             finished[outcome[0][0]] = outcome
             sizer.learn(len(outcome[0]), outcome[1])
             continue
-        block, _, result, doubts = finished.pop(unwritten[0])
-        for topic, message in doubts.items():
-            doubt(topic, message)
+        block, _, result, warnings = finished.pop(unwritten[0])
+        for topic, message in warnings.items():
+            warn(topic, message)
         if isinstance(result, Exception):
             raise result
         unwritten = unwritten[len(block) :]

@@ -46,5 +46,5 @@ class ParcelFeed(Feed):
 
 
 def feed_for(study: Study) -> Feed:
-    first, *others = study.reader.trajectory.pieces
+    first, *others = study.reader.trajectory.segments
     return ParcelFeed(study) if first.sequential and not others else Feed()

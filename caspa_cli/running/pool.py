@@ -12,17 +12,17 @@ from caspa_cli.errors import RunError
 from caspa_cli.running.signals import leave_signals_to_the_writer
 from caspa_cli.running.workers import Job, Outcome, Task, work
 
-_TRAY_BYTES = 32 << 20  # shared with a worker for parcels, which a pipe would copy several times over
+_SHARED_BYTES = 32 << 20  # of a buffer for raw frames, which a pipe would copy several times over
 
 
-def _serve(pickled_task: bytes, pipe: Any, tray: Any, inherited: list[Any]) -> None:
+def _serve(pickled_task: bytes, pipe: Any, shared: Any, inherited: list[Any]) -> None:
     leave_signals_to_the_writer()
     for other in inherited:
         other.close()  # or the writer's death would never close them
     task = pickle.loads(pickled_task)
     try:
         while True:
-            job = pipe.recv() or pickle.loads(tray)
+            job = pipe.recv() or pickle.loads(shared)
             pipe.send(work(lambda: task, job, "a worker"))
     except (EOFError, OSError):
         return
@@ -33,7 +33,7 @@ class ProcessPool:
         self.size = size
         self._pipes: list[Any] = []
         self._processes: list[Any] = []
-        self._trays: list[mmap.mmap | None] = []
+        self._buffers: list[mmap.mmap | None] = []
 
     def __enter__(self) -> Self:
         return self
@@ -52,19 +52,19 @@ class ProcessPool:
         for _ in range(self.size):
             ours, theirs = context.Pipe()
             self._pipes.append(ours)
-            self._trays.append(tray := mmap.mmap(-1, _TRAY_BYTES) if forks else None)
-            process = context.Process(target=_serve, args=(pickled_task, theirs, tray, self._pipes if forks else []))
+            self._buffers.append(shared := mmap.mmap(-1, _SHARED_BYTES) if forks else None)
+            process = context.Process(target=_serve, args=(pickled_task, theirs, shared, self._pipes if forks else []))
             process.start()
             self._processes.append(process)
             theirs.close()
 
     def send(self, worker: int, job: Job) -> None:
-        """A worker has one parcel at a time, so its tray is free."""
+        """A worker has one parcel at a time, so its shared buffer is free."""
         message: Job | None = job
-        if job.parcel and (tray := self._trays[worker]) is not None:
+        if job.parcel and (shared := self._buffers[worker]) is not None:
             with suppress(ValueError):  # it does not fit
-                tray.seek(0)
-                pickle.dump(job, tray)
+                shared.seek(0)
+                pickle.dump(job, shared)
                 message = None
         try:
             self._pipes[worker].send(message)

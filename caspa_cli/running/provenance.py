@@ -17,7 +17,7 @@ def _inputs(reader: FrameReader) -> dict[str, list[Source]]:
     files, index = reader.trajectory.files, reader.selection.index
     return {
         "topology": [Source(files.topology_path)] if files.topology_path else [],
-        "trajectory": [file for piece in files.pieces for file in piece.files],
+        "trajectory": [file for segment in files.segments for file in segment.files],
         "bonds": [Source(path) for path in (reader.bond_history.paths if reader.bond_history else ())],
         "index": [Source(index)] if index else [],
     }
@@ -64,7 +64,7 @@ def describe_run(kind: str, reader: FrameReader, settings: dict[str, Any]) -> di
 
 def _atoms(reader: FrameReader) -> dict[str, Any]:
     """An atom group has no text to record, so its members in the first frame stand for it."""
-    if not reader.trajectory.pieces[0].is_live:
+    if not reader.trajectory.segments[0].is_live:
         return {}
     members = reader.trajectory.frame(0).selected
     assert members is not None

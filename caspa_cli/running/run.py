@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from caspa_cli.errors import InputError, UsageError, counted, doubt, log, noting_doubts
+from caspa_cli.errors import InputError, UsageError, collecting_warnings, counted, log, warn
 from caspa_cli.results.stored import StoredTables, Tables
 from caspa_cli.results.tables import FORMAT_VERSION
 from caspa_cli.results.work_folder import FileWriter
@@ -41,7 +41,7 @@ def run(prepare: Callable[[dict[str, Any]], Study], running: Running, inputs: Se
     with _workers(running) as workers:
         if running.mpi and workers is None:
             return None
-        with writer, noting_doubts() as guesses:
+        with writer, collecting_warnings() as guesses:
             earlier = _earlier_provenance(writer) if running.resume else None
             study = prepare(earlier["settings"] if earlier else {})
             with closing(study.reader.trajectory):
@@ -169,7 +169,7 @@ def _resume(
             return True
         joiner.add_stored(stored)
     for topic, message in earlier["guesses"].items():
-        doubt(topic, message)
+        warn(topic, message)
     log.info("%s: resuming after %d of %d frames", writer.path, joiner.n_frames, len(frames))
     return True
 

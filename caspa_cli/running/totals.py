@@ -17,29 +17,29 @@ from caspa_cli.errors import InputError
 Sample = Mapping[str, np.ndarray]  # named series of numbers. One that a frame leaves out is zero there
 SAMPLES_TABLE = "samples"
 SAMPLES = np.dtype([("frame", "i8"), ("series", "U48"), ("value", "f8")])
-_MOST_STRETCHES = 32
+_MOST_BLOCKS = 32
 
 
 class Totals:
-    """For each series its sum, and its sums over up to 32 equal stretches of frames, which give error bars."""
+    """For each series its sum, and its sums over up to 32 equal blocks of frames, which give error bars."""
 
     def __init__(self, state: Mapping[str, Any] | None = None) -> None:
         self.n_frames: int = state["n_frames"] if state else 0
-        self.stretch: int = state["stretch"] if state else 1  # in frames; it doubles as they come
+        self.block_length: int = state["stretch"] if state else 1  # in frames; it doubles as they come
         series = state["series"] if state else {}
-        self._sums = {name: _unpacked(sums).reshape(_MOST_STRETCHES + 1, -1) for name, sums in series.items()}
+        self._sums = {name: _unpacked(sums).reshape(_MOST_BLOCKS + 1, -1) for name, sums in series.items()}
 
     def add(self, sample: Sample) -> None:
-        if self.n_frames == _MOST_STRETCHES * self.stretch:
-            self.stretch *= 2
+        if self.n_frames == _MOST_BLOCKS * self.block_length:
+            self.block_length *= 2
             for sums in self._sums.values():
                 pairs = sums[1::2] + sums[2::2]
                 sums[1:] = np.vstack([pairs, np.zeros_like(pairs)])
         for name, values in sample.items():
             if name not in self._sums:
-                self._sums[name] = np.zeros((_MOST_STRETCHES + 1, len(values)))
+                self._sums[name] = np.zeros((_MOST_BLOCKS + 1, len(values)))
             self._sums[name][0] += values
-            self._sums[name][1 + self.n_frames // self.stretch] += values
+            self._sums[name][1 + self.n_frames // self.block_length] += values
         self.n_frames += 1
 
     def __iter__(self) -> Iterator[str]:
@@ -48,12 +48,12 @@ class Totals:
     def __getitem__(self, name: str) -> np.ndarray:
         return self._sums[name][0]
 
-    def by_stretch(self, name: str) -> np.ndarray:
-        return self._sums[name][1 : 1 - (-self.n_frames // self.stretch)]
+    def by_block(self, name: str) -> np.ndarray:
+        return self._sums[name][1 : 1 - (-self.n_frames // self.block_length)]
 
     def state(self) -> dict[str, Any]:
         series = {name: self._sums[name].copy() for name in self}
-        return {"n_frames": self.n_frames, "stretch": self.stretch, "series": series}
+        return {"n_frames": self.n_frames, "stretch": self.block_length, "series": series}
 
     def packed(self) -> dict[str, Any]:
         """The state, short enough for the provenance, so that a finished result can take more frames."""

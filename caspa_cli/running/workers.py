@@ -5,11 +5,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from caspa_cli.engine.compute._threads import using_threads
-from caspa_cli.errors import InputError, RunError, noting_doubts
+from caspa_cli.errors import InputError, RunError, collecting_warnings
 
 Result = TypeVar("Result")
 Task = Callable[[range], Result]
-Outcome = tuple[range, float, Any, dict[str, str]]  # a block, its seconds, its result or exception, and its doubts
+Outcome = tuple[range, float, Any, dict[str, str]]  # a block, its seconds, its result or exception, and its warnings
 
 
 class Job(NamedTuple):
@@ -38,12 +38,12 @@ def perform(task: Any, job: Job) -> Any:
 def work(load: Callable[[], Task[Any]], job: Job, name: str) -> Outcome:
     """What a worker does with a block. Errors travel as results, so that they surface in frame order."""
     block, start = job.block, time.perf_counter()
-    doubts: dict[str, str] = {}
+    warnings: dict[str, str] = {}
     try:
-        with noting_doubts(doubts, aloud=False):
+        with collecting_warnings(warnings, aloud=False):
             result = perform(load(), job)
     except (InputError, OSError, MemoryError) as error:
         result = error
     except Exception as error:
         result = RunError(f"{name} failed on frames {block[0]} to {block[-1]}: {error!r}; try --jobs 1")
-    return block, time.perf_counter() - start, result, doubts
+    return block, time.perf_counter() - start, result, warnings

@@ -11,7 +11,7 @@ from caspa_cli.engine.clusters._composition import composition
 from caspa_cli.engine.clusters.measure import Clusters
 from caspa_cli.engine.frame import Frame
 from caspa_cli.engine.links.rules import selected_members
-from caspa_cli.errors import counted, doubt, located
+from caspa_cli.errors import counted, located, warn
 from caspa_cli.results import tables
 from caspa_cli.running.study import Part, Study
 from caspa_cli.settings import flag, setting
@@ -53,7 +53,7 @@ class Analyze(Study):
             with located(trajectory.files.first_path):
                 species_in(first, settings.species)
         if guess := first.guess("molecules"):  # only the counts of molecules rest on it, unless it is warned of already
-            doubt("molecules", f"{trajectory.files.first_path} {guess}", logging.INFO)
+            warn("molecules", f"{trajectory.files.first_path} {guess}", logging.INFO)
         self.rereads_a_frame = settings.track
         self._tracker: tuple[int, Tracker] | None = None
         self.dtypes = {"clusters": tables.dtype_of(self._columns), "frames": tables.dtype_of(tables.FRAME_COLUMNS)}
@@ -125,7 +125,7 @@ class Analyze(Study):
             yield f"no cluster of {self._method.min_size} or more was found; check the cutoff with caspa rdf"
             return
         largest = counted(int(tally["largest"]), "particle")
-        yield f"{tally['n_clusters'] / n_frames:.1f} clusters a frame; the largest has {largest}"
+        yield f"{tally['n_clusters'] / n_frames:.1f} clusters per frame; the largest has {largest}"
         for d, name in enumerate(tables.DIMENSIONS):
             if tally[f"n{d}"]:
                 share = tally[f"f{d}"] / n_frames

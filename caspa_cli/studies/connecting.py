@@ -9,7 +9,7 @@ from caspa_cli.engine.clusters.measure import Census, Clusters, measure
 from caspa_cli.engine.frame import Fact, Frame, Labels
 from caspa_cli.engine.links.rules import Connectivity, check_bonds, connect, particle_sites
 from caspa_cli.engine.species import species_of
-from caspa_cli.errors import InputError, UsageError, doubt, located, log
+from caspa_cli.errors import InputError, UsageError, located, log, warn
 from caspa_cli.settings import assignments, flag, one_of, setting, several, whole
 from caspa_cli.studies.rdf import choose_cutoff
 from caspa_cli.trajectory.reader import FrameReader, Needs
@@ -162,7 +162,7 @@ def in_own_unit(cutoff: Length, reader: FrameReader) -> float:
     value = cutoff.to(trajectory.length_unit)
     frame = reader.first()
     if (flat := frame.guess("periodicity")) and frame.vectors is not None and 0 < abs(frame.vectors[2, 2]) < value:
-        doubt("periodicity", f"{trajectory.name} {flat}")  # or each particle would touch its own image
+        warn("periodicity", f"{trajectory.name} {flat}")  # or each particle would touch its own image
     if cutoff.unit is None and trajectory.from_gromacs and trajectory.length_unit == "A" and value < 4:
         with located(reader.place(frame.index)):
             in_contact = connect(frame, Connectivity(value), min_size=2).size.sum() / max(frame.n_selected, 1)

@@ -12,7 +12,7 @@ from caspa_cli.engine.domains.measure import Density, Domains
 from caspa_cli.engine.domains.voxels import mean_spacing
 from caspa_cli.engine.frame import Frame
 from caspa_cli.engine.geometry.positions import checked_positions
-from caspa_cli.errors import InputError, counted, doubt, located, log
+from caspa_cli.errors import InputError, counted, located, log, warn
 from caspa_cli.formats.source import evenly
 from caspa_cli.running.study import Part, Study
 from caspa_cli.settings import Settings, length, positive, setting
@@ -54,7 +54,7 @@ class DomainStudy(Study):
         self, trajectory: Trajectory, selection: Selection, settings: DomainSettings, earlier: dict[str, Any]
     ) -> None:
         self.reader = FrameReader(trajectory, selection, Needs(only_selected=True, may_be_empty=True))
-        frames = self.reader.asked[:1] if trajectory.pieces[0].is_pipe else self.reader.frames
+        frames = self.reader.asked[:1] if trajectory.segments[0].is_pipe else self.reader.frames
         self._sampled = [frames[k] for k in evenly(len(frames), _SAMPLED_FRAMES)]
         self._level = settings.level
         if settings.width:
@@ -90,7 +90,7 @@ class DomainStudy(Study):
                 density = self.density(frame)
                 found = density.domains()
                 if index in self._sampled and found.phase != "uniform" and not density.is_robust(found):
-                    doubt("topology", _FRAGILE.format(index))
+                    warn("topology", _FRAGILE.format(index))
             domains.append(_domain_rows(frame, found))
             frames.append(_frame_row(frame, found))
         return Part(block, [("domains", np.concatenate(domains)), ("frames", np.array(frames, FRAMES))])

@@ -10,7 +10,7 @@ from caspa_cli.engine.clusters.measure import Clusters
 from caspa_cli.engine.clusters.profiles import shell_counts
 from caspa_cli.engine.frame import Frame, natural_order
 from caspa_cli.engine.geometry.cell import shell_volumes
-from caspa_cli.errors import InputError, counted, doubt, located
+from caspa_cli.errors import InputError, counted, located, warn
 from caspa_cli.results.estimates import ratio_estimate
 from caspa_cli.results.tables import DIMENSIONS, SPECIES
 from caspa_cli.running.study import Part, Study
@@ -93,9 +93,9 @@ class Profile(Study):
         middles = [float(f"{(k + 0.5) * reach / n_bins:.12g}") for k in range(n_bins)]
         rows = []
         for dimension in dimensions:
-            shells = totals.by_stretch(dimension)[:, 1:]
+            shells = totals.by_block(dimension)[:, 1:]
             for name in sorted((name[2:] for name in totals if name.startswith(f"{dimension}:")), key=natural_order):
-                counts = totals.by_stretch(f"{dimension}:{name}")
+                counts = totals.by_block(f"{dimension}:{name}")
                 for k, r in enumerate(middles):
                     density = ratio_estimate(counts[:, k], shells[:, k])
                     rows.append((int(dimension), name, r, density.mean, density.error))
@@ -115,7 +115,7 @@ def _check_walls(frame: Frame, found: Clusters, reach: float) -> None:
     if ((centers - reach < along.min(axis=0)) | (centers + reach > along.max(axis=0)))[
         :, np.ptp(along, axis=0) > 0
     ].any():
-        doubt(
+        warn(
             "walls",
             f"in frame {frame.index} the shells of a cluster reach past the last particles at a wall, and count as "
             "empty there, which lowers the density; lower --max-distance",

@@ -148,7 +148,7 @@ def _averaged(totals: Totals, reach: float) -> tuple[np.ndarray, FirstPeak | Non
 
 @lru_cache(maxsize=1)
 def _ideal_shares(cell: Cell, open_spans: tuple[float, ...], reach: float, n_bins: int) -> np.ndarray:
-    """The chance that two independent particles are at each bin's distance.
+    """The probability that two independent particles are at each bin's distance.
 
     Along an open direction they fill the span that the frame's particles do, and less of a shell lies inside it.
     A direction with no span is no dimension, so a flat system has rings in place of shells.

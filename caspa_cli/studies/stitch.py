@@ -17,7 +17,7 @@ from caspa_cli.trajectory.reader import FrameReader
 from caspa_cli.trajectory.settings import Selection
 from caspa_cli.trajectory.trajectory import Trajectory
 
-MAX_WRITTEN = 100_000_000  # particles a frame
+MAX_WRITTEN = 100_000_000  # particles per frame
 BYTES_EACH = 400  # that a particle may take on its way out, in a worker and in the writer
 
 

@@ -8,7 +8,7 @@ from MDAnalysis.core.groups import UpdatingAtomGroup
 
 from caspa_cli.engine.frame import Frame
 from caspa_cli.engine.geometry.cell import cell_vectors
-from caspa_cli.errors import InputError, doubt
+from caspa_cli.errors import InputError, warn
 from caspa_cli.formats.mdanalysis.topology import describe
 from caspa_cli.formats.source import PLAIN, Request, RewrittenSource
 from caspa_cli.trajectory.files import Files, open_files
@@ -41,7 +41,7 @@ class Atoms(RewrittenSource):
         self.topology_format = os.path.splitext(str(universe.filename))[1][1:].upper()
         if isinstance(reader, TrajectoryReader):
             own = reader.source
-            self.length_unit, self.time_unit, self.columns = own.length_unit, own.time_unit, own.pieces[0].columns
+            self.length_unit, self.time_unit, self.columns = own.length_unit, own.time_unit, own.segments[0].columns
             self.from_gromacs = own.from_gromacs
         else:
             self.length_unit = None if self.format in _UNITLESS else "A"
@@ -92,5 +92,5 @@ class Atoms(RewrittenSource):
 def open_atoms(atoms: Any, reading: Reading) -> Trajectory:
     source = Atoms(atoms)
     if source.misreads_cell(reading):
-        doubt("cell", "MDAnalysis misreads this file's cell or boundaries; open it with caspa_cli.load_universe")
+        warn("cell", "MDAnalysis misreads this file's cell or boundaries; open it with caspa_cli.load_universe")
     return Trajectory(Files([source], source.format), reading)

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from caspa_cli.engine.frame import Frame
-from caspa_cli.errors import InputError, doubt, listing, located, log
+from caspa_cli.errors import InputError, listing, located, log, warn
 from caspa_cli.formats.lammps.bonds import BondDump
 
 _MOST_OPEN = 64
 _MOST_BONDS = 16  # of one particle, in telling a column of ids from a column of bond types
 
 
-class _Stretch(NamedTuple):
+class _Block(NamedTuple):
     """Frames of one bond file in which the steps do not return to their start."""
 
     file: BondDump
@@ -30,25 +30,25 @@ class BondHistory:
     """The bonds at each step of each run."""
 
     def __init__(self, paths: Sequence[str], columns: Sequence[str], n_runs: int) -> None:
-        self.paths, stretches = paths, []
+        self.paths, blocks = paths, []
         for path in paths:
             with located(path), closing(BondDump(path)) as file:
-                stretches += _stretches_of(file)
-        if not stretches:
+                blocks += _blocks_of(file)
+        if not blocks:
             raise InputError(f"{paths[0]}: it holds no frames of bonds; wait for the simulation to write one")
-        self._runs = _by_run(stretches, n_runs)
+        self._runs = _by_run(blocks, n_runs)
         self._columns: dict[tuple[str, ...], list[str]] = {}
-        for file in dict.fromkeys(stretch.file for stretch in stretches):
+        for file in dict.fromkeys(block.file for block in blocks):
             alike = self._columns.get(_columns_of(file))
-            self._columns[_columns_of(file)] = alike or list(columns or self._find_id_columns(file, stretches))
+            self._columns[_columns_of(file)] = alike or list(columns or self._find_id_columns(file, blocks))
         self.columns = next(iter(self._columns.values()))
         self._open: list[BondDump] = []
 
     @staticmethod
-    def _find_id_columns(like: BondDump, stretches: Sequence[_Stretch]) -> Sequence[str]:
+    def _find_id_columns(like: BondDump, blocks: Sequence[_Block]) -> Sequence[str]:
         """LAMMPS names these columns after the compute, so only their numbers tell which hold the two atoms."""
         file = max(
-            (each.file for each in stretches if _columns_of(each.file) == _columns_of(like)),
+            (each.file for each in blocks if _columns_of(each.file) == _columns_of(like)),
             key=lambda file: max(file.counts),
         )
         frame = int(np.argmax(file.counts))
@@ -68,18 +68,18 @@ class BondHistory:
         return plausible[0]
 
     def bonds(self, frame: Frame, run: int) -> np.ndarray:
-        holding = [stretch for stretch in self._runs[run] if frame.step in stretch.frame_at]
+        holding = [block for block in self._runs[run] if frame.step in block.frame_at]
         if frame.step is None or not holding:
             raise InputError(
                 f"{self.paths[0]} has no bonds for step {frame.step}; dump both at the same steps, "
                 "or choose the common frames with --start, --stop and --step"
             )
         # Files that run side by side each hold some of the bonds. One that takes over from another repeats them.
-        leader = min(holding, key=lambda stretch: stretch.first)
+        leader = min(holding, key=lambda block: block.first)
         holding = [each for each in holding if each.first == leader.first or max(each.frame_at) <= max(leader.frame_at)]
-        for file in set(self._open) - {stretch.file for stretch in holding}:
+        for file in set(self._open) - {block.file for block in holding}:
             file.close()
-        self._open = [stretch.file for stretch in holding][:_MOST_OPEN]
+        self._open = [block.file for block in holding][:_MOST_OPEN]
         ids = []
         for file, frame_at in holding:
             names = self._columns[_columns_of(file)]
@@ -100,25 +100,25 @@ def _columns_of(file: BondDump) -> tuple[str, ...]:
     return file.first_header.columns
 
 
-def _stretches_of(file: BondDump) -> list[_Stretch]:
-    stretches: list[_Stretch] = []
+def _blocks_of(file: BondDump) -> list[_Block]:
+    blocks: list[_Block] = []
     steps = np.asarray(file.steps).tolist()
     for frame, step in enumerate(steps):
-        if not stretches or (step <= stretches[-1].first and stretches[-1].frame_at.keys() != {step}):
-            stretches.append(_Stretch(file, {}))
-        stretches[-1].frame_at.setdefault(step, frame)
-    return stretches
+        if not blocks or (step <= blocks[-1].first and blocks[-1].frame_at.keys() != {step}):
+            blocks.append(_Block(file, {}))
+        blocks[-1].frame_at.setdefault(step, frame)
+    return blocks
 
 
-def _by_run(stretches: list[_Stretch], n_runs: int) -> list[list[_Stretch]]:
+def _by_run(blocks: list[_Block], n_runs: int) -> list[list[_Block]]:
     """Runs take the files in the order given. A file that begins later than the one before it carries that on."""
     if n_runs == 1:
-        return [list({stretch.file: stretch for stretch in reversed(stretches)}.values())[::-1]]
-    series: list[list[_Stretch]] = []
-    for stretch in stretches:
-        if not series or stretch.first <= series[-1][0].first:
+        return [list({block.file: block for block in reversed(blocks)}.values())[::-1]]
+    series: list[list[_Block]] = []
+    for block in blocks:
+        if not series or block.first <= series[-1][0].first:
             series.append([])
-        series[-1].append(stretch)
+        series[-1].append(block)
     each, rest = divmod(len(series), n_runs)
     if rest:
         raise InputError(
@@ -126,8 +126,8 @@ def _by_run(stretches: list[_Stretch], n_runs: int) -> list[list[_Stretch]]:
             "give each run its own bond file, in the same order, or analyse the runs one by one"
         )
     if each > 1:
-        doubt("bonds", f"the bond files are taken {each} to a run, in the order given; list them run by run")
-    return [[stretch for some in series[run * each : (run + 1) * each] for stretch in some] for run in range(n_runs)]
+        warn("bonds", f"the bond files are taken {each} to a run, in the order given; list them run by run")
+    return [[block for some in series[run * each : (run + 1) * each] for block in some] for run in range(n_runs)]
 
 
 def _could_be_bonds(first: np.ndarray, second: np.ndarray) -> bool:

@@ -1,4 +1,4 @@
-"""The files of a command, sorted into a topology, the pieces of a trajectory, and bond files."""
+"""The files of a command, sorted into a topology, the segments of a trajectory, and bond files."""
 
 import os
 from collections.abc import Sequence
@@ -21,15 +21,15 @@ from caspa_cli.trajectory.topology import Topology
 
 @dataclass(frozen=True)
 class Files:
-    pieces: Sequence[Source]
-    format: str  # of the first piece
+    segments: Sequence[Source]
+    format: str  # of the first segment
     topology: Topology | None = None
-    topology_format: str | None = None  # only for a file that is no piece
+    topology_format: str | None = None  # only for a file that is no segment
     bond_paths: Sequence[str] = ()
 
     @property
     def first_path(self) -> str:
-        return self.topology.path if self.topology else self.pieces[0].path
+        return self.topology.path if self.topology else self.segments[0].path
 
     @property
     def topology_path(self) -> str | None:
@@ -79,10 +79,10 @@ def open_files(paths: Sequence[str], reading: Reading) -> Files:
     with_frames = [number for number in range(only_topology, len(files)) if source(number).n_frames]
     if not with_frames:
         raise InputError(f"{paths[-1]}: it holds no frames that are whole; wait for the simulation to write one")
-    pieces = [source(number) for number in with_frames]
-    if len(pieces) > 1 and all(files[number][1] in (DUMP, BINARY_DUMP) for number in with_frames):
-        pieces = join_processors(pieces)
-    return Files(pieces, files[with_frames[0]][1].name, topology, first.name if only_topology else None, bond_paths)
+    segments = [source(number) for number in with_frames]
+    if len(segments) > 1 and all(files[number][1] in (DUMP, BINARY_DUMP) for number in with_frames):
+        segments = join_processors(segments)
+    return Files(segments, files[with_frames[0]][1].name, topology, first.name if only_topology else None, bond_paths)
 
 
 def _recognise(paths: Sequence[str], reading: Reading) -> list[tuple[str, Format]]:

@@ -1,4 +1,4 @@
-"""Which frames count, when the steps or times of a trajectory's pieces do not simply rise."""
+"""Which frames count, when the steps or times of a trajectory's segments do not simply rise."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
@@ -66,23 +66,25 @@ def _in_words(*clocks: tuple[float, int]) -> list[str]:
     return ["step", *(str(step) for _, step in clocks)]
 
 
-def frames_kept(pieces: Sequence[Source]) -> tuple[np.ndarray, np.ndarray] | None:
-    """Indices into the pieces laid end to end, and their runs. None if all are kept, as one run."""
-    ends = np.cumsum([piece.n_frames for piece in pieces])
+def frames_kept(segments: Sequence[Source]) -> tuple[np.ndarray, np.ndarray] | None:
+    """Indices into the segments laid end to end, and their runs. None if all are kept, as one run."""
+    ends = np.cumsum([segment.n_frames for segment in segments])
     clocks = []
     for name, kind in (("times", float), ("steps", np.int64)):
-        arrays = [getattr(piece, name) for piece in pieces]
+        arrays = [getattr(segment, name) for segment in segments]
         if any(array is None for array in arrays):
             clocks.append(np.zeros(ends[-1], kind))
         else:
-            clocks.append(np.concatenate([own[: piece.n_frames] for own, piece in zip(arrays, pieces, strict=True)]))
+            clocks.append(
+                np.concatenate([own[: segment.n_frames] for own, segment in zip(arrays, segments, strict=True)])
+            )
     times, steps = np.nan_to_num(clocks[0]), clocks[1]
-    if any(piece.steps is not None for piece in pieces) and not np.ptp(times):
+    if any(segment.steps is not None for segment in segments) and not np.ptp(times):
         times = np.zeros(len(times))
     later, at_once = np.diff(times) > 0, np.diff(times) == 0
     if (later | (at_once & (np.diff(steps) > 0))).all() or not (np.ptp(times) or np.ptp(steps)):
         return None
-    paths = itertools.chain.from_iterable([piece.path] * piece.n_frames for piece in pieces)
+    paths = itertools.chain.from_iterable([segment.path] * segment.n_frames for segment in segments)
     entries = map(Entry, zip(times.tolist(), steps.tolist(), strict=True), paths, itertools.count())
     indices, runs = np.array([(entry.item, run) for entry, run in kept(entries)]).T
     return indices, runs

@@ -9,7 +9,7 @@ import numpy as np
 
 from caspa_cli.engine.frame import Fact, Frame, Particles
 from caspa_cli.engine.links.molecules import bonded_molecules
-from caspa_cli.errors import InputError, doubt, located, log
+from caspa_cli.errors import InputError, located, log, warn
 from caspa_cli.formats.source import Request, evenly
 from caspa_cli.trajectory.bonds import BondHistory
 from caspa_cli.trajectory.selection import Selector, unknown_type
@@ -49,12 +49,12 @@ class FrameReader:
         if min(selection.start or 0, selection.stop or 0, selection.step or 1) < 0:
             trajectory.seek("a negative --start, --stop or --step counts from its end")
         if not self.asked or not trajectory.has(self.asked[0]):
-            count = "its frames" if trajectory.pieces[0].is_pipe else f"its {trajectory.n_frames} frames"
+            count = "its frames" if trajectory.segments[0].is_pipe else f"its {trajectory.n_frames} frames"
             raise InputError(
                 f"{trajectory.name}: --start and --stop leave none of {count}; "
                 "they count frames from 0, not steps or time"
             )
-        self._selector = Selector(selection, trajectory.pieces[0].columns)
+        self._selector = Selector(selection, trajectory.segments[0].columns)
         self._request = Request(self._selector.columns, "unwrapped" in self._needs.used)
         self.bond_history = self._open_bonds()
         self._equal_masses = False
@@ -82,7 +82,7 @@ class FrameReader:
         trajectory, chosen, first = self.trajectory, self.selection, self.first()
         if not self._needs.only_selected or self._selector.varies or first.selected is None:
             return self._request
-        if not any(piece.describes_particles or piece.is_live for piece in trajectory.pieces):
+        if not any(segment.describes_particles or segment.is_live for segment in trajectory.segments):
             return replace(self._request, n_leading=int(first.selected.max(initial=0)) + 1)
         by_type_column = all(first.particles.label_with(name) == "type" for name in chosen.types)
         if by_type_column and not (chosen.select or trajectory.files.topology):
@@ -127,7 +127,7 @@ class FrameReader:
         """The first frame, and if what is looked for varies, more from all over the trajectory."""
         first = self.first()
         yield first
-        for index in self._probed(first.particles.n) if varies and not self.trajectory.pieces[0].is_pipe else ():
+        for index in self._probed(first.particles.n) if varies and not self.trajectory.segments[0].is_pipe else ():
             try:
                 yield self.read(index)
             except InputError:
@@ -143,13 +143,13 @@ class FrameReader:
                 self._selector.check_group(trajectory.frame(0, self._request).particles)
         first = self.first()
         self._check_types({*self.selection.types, *self._needs.types})
-        updates = trajectory.pieces[0].selection_varies
+        updates = trajectory.segments[0].selection_varies
         if any(
             frame.n_selected for frame in self._probe(self._selector.varies or updates or trajectory.particles_vary)
         ):
             return
         complaint = f"{trajectory.name}: the selection '{self.selection}' is empty"
-        if trajectory.pieces[0].is_pipe:
+        if trajectory.segments[0].is_pipe:
             return log.warning("%s in the first frame", complaint)
         saw_all = not self._selector.varies or len(self._probed(first.particles.n)) == trajectory.n_frames
         if saw_all and not updates and not self._needs.may_be_empty:
@@ -175,7 +175,7 @@ class FrameReader:
         assert first.particles.masses is not None
         if (first.pick(first.particles.masses) > 0).all():
             return False
-        doubt(
+        warn(
             "masses",
             f"{self.trajectory.files.first_path} holds no masses, and those guessed from names are zero for some of "
             "the selection, so all are taken as equal; a TPR has the real ones",
@@ -203,20 +203,20 @@ class FrameReader:
                 raise InputError(f"{path}: {_ABSENT['bonds']}")
         for fact in sorted(needs.required | needs.used | self._selected_by(first.particles)):
             if guess := first.guess(fact):
-                doubt(fact, f"{path} {guess}")
+                warn(fact, f"{path} {guess}")
         if "masses" in needs.used and first.particles.masses is None:
-            doubt("masses", f"{path} holds no masses, so the centres of molecules are unweighted")
+            warn("masses", f"{path} holds no masses, so the centres of molecules are unweighted")
         if "ids" in needs.used:
             self._check_order()
 
     def _check_order(self) -> None:
         """For following particles through time, which goes by their order where a file has no ids."""
-        piece = self.trajectory.pieces[0]
-        lacks_ids = piece.describes_particles and not piece.is_live and "id" not in piece.columns
+        segment = self.trajectory.segments[0]
+        lacks_ids = segment.describes_particles and not segment.is_live and "id" not in segment.columns
         two = list(filter(self.trajectory.has, self.asked[:2])) if lacks_ids else []
         if len(two) == 2 and types_differ(*(self.read(k).particles for k in two)):
-            doubt(
-                "ids", f"{piece.path} has no ids and its particles change, so tracks hold only if their order is kept"
+            warn(
+                "ids", f"{segment.path} has no ids and its particles change, so tracks hold only if their order is kept"
             )
 
 

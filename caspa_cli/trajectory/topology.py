@@ -7,7 +7,7 @@ import numpy as np
 
 from caspa_cli.engine.frame import Fact, Frame, Particles
 from caspa_cli.engine.geometry.cell import Periodic
-from caspa_cli.errors import InputError, doubt
+from caspa_cli.errors import InputError, warn
 from caspa_cli.formats.gromacs.ndx import read_group
 from caspa_cli.formats.lammps.data import with_type_properties
 from caspa_cli.formats.source import Source
@@ -62,7 +62,7 @@ class Topology:
             raise self.mismatch(first.n)
         groups = [labels.codes for kind, labels in own.labels.items() if kind == "type"] + [own.molecules]
         if not any(each is not None and np.isin(each, each[places]).sum() == first.n for each in groups):
-            doubt(
+            warn(
                 "written",
                 f"{source.path} has {first.n} of the {own.n} particles of {self.path}, which are neither whole types "
                 "nor whole molecules; if there is a file for each processor, give them all",
@@ -76,7 +76,7 @@ class Topology:
             places, which = np.arange(n), "the first, which are whole molecules"
         else:
             raise self.mismatch(n)
-        doubt(
+        warn(
             "written",
             f"{source.path} has {n} of the {self.particles.n} particles of {self.path}, and they are taken to be "
             f"{which}; name them with --written to be sure",
@@ -126,7 +126,7 @@ class Topology:
             return
         else:
             cause = "nothing shows that its rows are in the order of"
-        doubt("order", f"{source.path} has no ids, and {cause} {self.path}; dump the id column, or sort by id")
+        warn("order", f"{source.path} has no ids, and {cause} {self.path}; dump the id column, or sort by id")
 
 
 def _with_stated(particles: Particles, own: Particles) -> Particles:

@@ -11,7 +11,7 @@ import numpy as np
 from caspa_cli.engine.compute._scans import all_finite
 from caspa_cli.engine.frame import Fact, Frame, Particles, is_flat
 from caspa_cli.engine.geometry.cell import CLOSED, Periodic, cell_vectors
-from caspa_cli.errors import InputError, doubt, located, log
+from caspa_cli.errors import InputError, located, log, warn
 from caspa_cli.formats.source import PLAIN, Request, Source
 from caspa_cli.formats.text.files import cannot_seek
 from caspa_cli.formats.text.frames import TextSource
@@ -25,15 +25,15 @@ from caspa_cli.units import unit_ratio
 
 class Trajectory:
     def __init__(self, files: Files, reading: Reading) -> None:
-        self.files, self.reading, self.pieces = files, reading, files.pieces
+        self.files, self.reading, self.segments = files, reading, files.segments
         self._topology = files.topology
         self._kept: np.ndarray | None = None
         self._runs: np.ndarray | None = None
         self._starts = [0]
-        self.stream = None if self.pieces[0].is_indexed else Stream(cast(TextSource, self.pieces[0]))
+        self.stream = None if self.segments[0].is_indexed else Stream(cast(TextSource, self.segments[0]))
         if not self.stream:
             self._index()
-        self._current = first = self.pieces[0]
+        self._current = first = self.segments[0]
         self._last: tuple[int, Request, Frame] | None = None
         self._combined: tuple[Particles, Particles] | None = None
 
@@ -46,19 +46,19 @@ class Trajectory:
         self._steps_are_real = steps is None or len(steps) == 1 or bool((steps != steps[0]).any())
         self._check_first_frame()
         if reading.dt is not None and self._kept is None and self._steps_restart():
-            doubt("time", f"{self.name}: steps start again where times go on, so --dt repeats times; leave it out")
+            warn("time", f"{self.name}: steps start again where times go on, so --dt repeats times; leave it out")
 
     def _index(self) -> None:
-        self._starts = [0, *itertools.accumulate(piece.n_frames for piece in self.pieces)]
-        self._kept, self._runs = frames_kept(self.pieces) or (None, None)
+        self._starts = [0, *itertools.accumulate(segment.n_frames for segment in self.segments)]
+        self._kept, self._runs = frames_kept(self.segments) or (None, None)
 
     def seek(self, need: str = "this command or an option needs frames from all over it") -> None:
         """Give up streaming, for work that must know all the frames before it begins."""
         if self.stream:
             with located(self.name):
-                if self.pieces[0].is_pipe:
+                if self.segments[0].is_pipe:
                     raise cannot_seek(need)
-                self.pieces[0].index_all()
+                self.segments[0].index_all()
             self.stream = None
             self._index()
 
@@ -76,17 +76,17 @@ class Trajectory:
     def parcel(self, indices: Iterable[int]) -> Parcel:
         """The bytes of frames that a worker would have to unpack the file again for."""
         places = {index: self._locate(index) for index in indices}
-        return {index: (within, cast(TextSource, piece).text(within)) for index, (piece, within) in places.items()}
+        return {index: (within, cast(TextSource, segment).text(within)) for index, (segment, within) in places.items()}
 
     def take(self, parcel: Parcel) -> None:
         if not self.stream:
-            cast(TextSource, self.pieces[0]).held = dict(parcel.values())
+            cast(TextSource, self.segments[0]).held = dict(parcel.values())
             return
         self.stream.forget_before(min(parcel))
         self.stream.hold(parcel)
 
     def _steps_restart(self) -> bool:
-        steps = [piece.steps for piece in self.pieces if piece.steps is not None]
+        steps = [segment.steps for segment in self.segments if segment.steps is not None]
         return any(later[0] < earlier[-1] for earlier, later in itertools.pairwise(steps))
 
     def _first_sound_frame(self) -> tuple[int, Frame]:
@@ -102,36 +102,36 @@ class Trajectory:
 
     def _check_first_frame(self) -> None:
         index, raw = self._first_sound_frame()
-        piece, files = self._locate(index)[0], self.files
-        if self._topology and not (raw.particles.n == 0 and piece.describes_particles):
+        segment, files = self._locate(index)[0], self.files
+        if self._topology and not (raw.particles.n == 0 and segment.describes_particles):
             with located(self.place(index)):
-                self._topology = self._topology.of_written(raw.particles, piece, self.reading)
+                self._topology = self._topology.of_written(raw.particles, segment, self.reading)
         elif self.reading.written is not None and not self._topology:
-            raise InputError(f"{piece.path}: --written names particles of a topology; give one before the trajectory")
+            raise InputError(f"{segment.path}: --written names particles of a topology; give one before the trajectory")
         self.time_unit = None
         if self.reading.dt is None:
             counted = "step" if raw.step is not None and self._steps_are_real else "frame"
-            self.time_unit = counted if raw.time is None else piece.time_unit
+            self.time_unit = counted if raw.time is None else segment.time_unit
         if raw.vectors is None or not raw.vectors.any():
             return
         if self.reading.box is not None:
-            log.warning("%s has a cell of its own, which --box replaces in every frame", piece.path)
+            log.warning("%s has a cell of its own, which --box replaces in every frame", segment.path)
         # In reduced units LAMMPS writes its own numbers into a format that is defined in nm.
         is_xdr = files.topology_format == "DATA" and files.format in ("XTC", "TRR")
         cell = files.topology.vectors if files.topology and is_xdr else None
         if cell is not None and np.isclose(raw.vectors[0, 0], cell[0, 0], rtol=0.5) and self.length_unit == "A":
-            doubt(
+            warn(
                 "unit",
-                f"{piece.path} seems to be in the units of {files.topology_path}, not in nm, and its lengths are now "
+                f"{segment.path} seems to be in the units of {files.topology_path}, not in nm, and its lengths are now "
                 "ten times those; --length-unit nm keeps its numbers",
             )
 
     def _locate(self, index: int) -> tuple[Source, int]:
         if self.stream and (index in self.stream.at_hand or self.has(index)) and self.stream:  # `has` may end it
-            return self.pieces[0], self.stream.at_hand[index][0]
+            return self.segments[0], self.stream.at_hand[index][0]
         overall = index if self._kept is None else int(self._kept[index])
         number = bisect.bisect_right(self._starts, overall) - 1
-        return self.pieces[number], overall - self._starts[number]
+        return self.segments[number], overall - self._starts[number]
 
     def place(self, index: int) -> str:
         """A frame as a message names it."""
@@ -148,20 +148,20 @@ class Trajectory:
 
     @property
     def particles_vary(self) -> bool:
-        return bool(self.stream or self.n_frames > 1) and any(piece.describes_particles for piece in self.pieces)
+        return bool(self.stream or self.n_frames > 1) and any(segment.describes_particles for segment in self.segments)
 
     def frame(self, index: int, request: Request = PLAIN) -> Frame:
         return self.completed(self._as_in_file(index, request), index)
 
     def _as_in_file(self, index: int, request: Request) -> Frame:
         """The last frame is kept: checks and second selections ask for it again, and a stream would have to rewind."""
-        piece, within = self._locate(index)
-        if piece is not self._current:
+        segment, within = self._locate(index)
+        if segment is not self._current:
             self._current.close()
-            self._current = piece
-        if self._last is None or self._last[:2] != (index, request) or piece.is_live:
+            self._current = segment
+        if self._last is None or self._last[:2] != (index, request) or segment.is_live:
             self._last = None
-            self._last = index, request, piece.read(within, request)
+            self._last = index, request, segment.read(within, request)
         return self._last[2]
 
     def completed(self, raw: Frame, index: int) -> Frame:
@@ -175,7 +175,7 @@ class Trajectory:
             )
         vectors = raw.vectors if raw.vectors is not None and raw.vectors.any() else None
         lengths: dict[str, Any] = {"vectors": vectors}
-        scale = unit_ratio(self._locate(index)[0].length_unit or self.pieces[0].length_unit, self.length_unit)
+        scale = unit_ratio(self._locate(index)[0].length_unit or self.segments[0].length_unit, self.length_unit)
         if scale != 1:
             lengths |= {"positions": raw.positions, "origin": raw.origin, "unwrapped": raw.unwrapped}
             lengths = {
@@ -195,7 +195,7 @@ class Trajectory:
                 "--box or --periodic none settles it"
             )
         if "cell" in guesses:
-            doubt("cell", f"{self._current.path} {guesses['cell']}")
+            warn("cell", f"{self._current.path} {guesses['cell']}")
         return raw.but(
             **lengths,
             particles=particles,

@@ -45,11 +45,11 @@ def load_universe(
 
 class TrajectoryReader(ReaderBase):
     def __init__(self, trajectory: Trajectory, topology: Topology) -> None:
-        super().__init__(trajectory.pieces[0].path)
+        super().__init__(trajectory.segments[0].path)
         self.format = trajectory.files.format  # on the class, it would replace the reader of MDAnalysis
         self.source, self._topology = trajectory, topology
         self._particles: Particles | None = None
-        self._request = Request(frozenset(trajectory.pieces[0].columns) - NOT_EXTRA, unwrapped=True)
+        self._request = Request(frozenset(trajectory.segments[0].columns) - NOT_EXTRA, unwrapped=True)
         self.n_atoms, self.n_frames = topology.n_atoms, trajectory.n_frames
         self.ts = self._Timestep(self.n_atoms)
         times = [self._read_frame(frame).time for frame in reversed(range(min(2, self.n_frames)))]

@@ -27,7 +27,7 @@ def energies() -> None:
     figure = Figure(figsize=(8, 2.4), layout="constrained")
     for axes, values, name in zip(figure.subplots(1, 2), (pair, spring), ("pair", "spring"), strict=True):
         axes.plot(time, values, color="black", linewidth=0.5)
-        axes.set(xlabel="time (simulation units)", ylabel=f"{name} energy a bead (kT)")
+        axes.set(xlabel="time (simulation units)", ylabel=f"{name} energy per bead (kT)")
         axes.set_ylim(values.mean() - 0.15, values.mean() + 0.15)
         axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(HERE / "energies.png", dpi=130)

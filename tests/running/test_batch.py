@@ -110,16 +110,16 @@ def test_merge_refuses(first, second, says):
 def test_killed_at_random_moments_and_resumed(output, expected):
     caspa(f"analyze gas.dump -c 0.8 --stop 2 -o {output}")
     earlier = {name: content for name, content in folder_contents().items() if name.startswith("a.")}
-    chance, resume, n_resumed = random.Random(output), "", 0
+    generator, resume, n_resumed = random.Random(output), "", 0
     for attempt in range(100):
-        number = chance.choice([signal.SIGKILL, signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
+        number = generator.choice([signal.SIGKILL, signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
         checkpoint = Path(f"{output}.partial/checkpoint.json")
         before = checkpoint.read_bytes() if checkpoint.exists() else None
         process = start(f"{ANALYZE} -o {output} --checkpoint-every 0 -j {attempt % 2 + 1} {resume}")
         deadline = time.monotonic() + 0.1 * attempt + 60 * (attempt == 0)
         while process.poll() is None and time.monotonic() < deadline and _content(checkpoint) == before:
             time.sleep(0.001)
-        time.sleep(chance.uniform(0, 0.05 * attempt))
+        time.sleep(generator.uniform(0, 0.05 * attempt))
         process.send_signal(number)
         said = process.communicate(timeout=60)[1]  # returns only once the workers, too, are gone
         assert process.returncode in (0, 128 + number, -number), said

@@ -79,7 +79,7 @@ def write_data(path, positions, *, style="full", hint=True, types=None, molecule
 
 
 def write_with_mdanalysis(path, frames, dimensions=(10, 10, 10, 90, 90, 90), first=0, **options):
-    """Residues of two particles, named C1 and W, at 2.5 ps and 10 steps a frame."""
+    """Residues of two particles, named C1 and W, at 2.5 ps and 10 steps per frame."""
     import MDAnalysis
 
     n = len(frames[0])

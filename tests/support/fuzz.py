@@ -85,14 +85,14 @@ SAMPLES = {
 SLOW = ("a.h5", "a.gro", "a.pdb", "a.gsd")  # their time goes to other libraries, so they get a sixth of the mutants
 
 
-def mutated(data, chance):
-    for _ in range(chance.choice([1, 1, 2, 5])):
-        at, other = chance.randrange(len(data) + 1), chance.randrange(len(data) + 1)
-        data = chance.choice(
+def mutated(data, generator):
+    for _ in range(generator.choice([1, 1, 2, 5])):
+        at, other = generator.randrange(len(data) + 1), generator.randrange(len(data) + 1)
+        data = generator.choice(
             [
-                data[:at] + bytes([chance.randrange(256)]) + data[at + 1 :],
-                data[:at] + chance.choice(SPLICES) + data[at + chance.randrange(3) :],
-                data[:at] + data[at + chance.randrange(40) :],
+                data[:at] + bytes([generator.randrange(256)]) + data[at + 1 :],
+                data[:at] + generator.choice(SPLICES) + data[at + generator.randrange(3) :],
+                data[:at] + data[at + generator.randrange(40) :],
                 data[:at] + data[other : other + 60] + data[at:],
                 data[:at],
             ]

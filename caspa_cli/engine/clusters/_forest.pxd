@@ -20,9 +20,9 @@ cdef class Forest:
 
     cdef inline void unite(self, Neighbours neighbours) noexcept nogil
     cdef bint join_through_faces(self, Neighbours neighbours) noexcept nogil
-    cdef inline int32_t find(self, int32_t slot, int32_t *offset) noexcept nogil
+    cdef inline int32_t find(self, int32_t index, int32_t *offset) noexcept nogil
     cdef inline bint is_saturated(self, int32_t root) noexcept nogil
-    cdef int32_t place(self, int32_t slot, int32_t *offset) noexcept nogil
+    cdef int32_t place(self, int32_t index, int32_t *offset) noexcept nogil
     cdef bint reduces_to_zero(self, int32_t root, int32_t *offset) noexcept nogil
     cdef void wind(self, int32_t root, long long a, long long b, long long c) noexcept nogil
     cdef void link(self, int32_t i, int32_t j, const int32_t *shift) noexcept nogil

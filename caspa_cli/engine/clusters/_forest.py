@@ -1,7 +1,7 @@
 """The union-find whose links carry image offsets. Every kind of connectivity ends here.
 
-The stitched place of a slot is its wrapped position plus `offset` lattice vectors, summed up to the root. A parent's
-slot is always below its child's, so that one forward pass flattens every tree.
+The stitched place of a point is its wrapped position plus `offset` lattice vectors, summed up to the root. A parent's
+index is always below its child's, so that one forward pass flattens every tree.
 """
 
 import cython
@@ -10,7 +10,7 @@ from cython import address, cast, declare, double
 from cython.cimports.caspa_cli.engine.compute.portable import start_of
 from cython.cimports.caspa_cli.engine.geometry._grid import UNHASHED, Grid
 from cython.cimports.caspa_cli.engine.geometry._lattice import Lattice, add_vector, is_everything, reduce_vector
-from cython.cimports.caspa_cli.engine.geometry._search import BATCH, PATIENCE, Asker, Neighbours
+from cython.cimports.caspa_cli.engine.geometry._search import BATCH, PATIENCE, Neighbours, QueryPoint
 from cython.cimports.caspa_cli.engine.geometry.filter import OVERRUN
 from cython.cimports.cpython.exc import PyErr_CheckSignals
 from cython.cimports.libc.stdint import int32_t, int64_t
@@ -47,23 +47,23 @@ class Forest:
             self.check()
 
     def plant(self, begin: int32_t, end: int32_t) -> None:
-        slot: int32_t
+        index: int32_t
         with cython.nogil:
-            for slot in range(begin, end):
-                self.parent[slot] = slot
+            for index in range(begin, end):
+                self.parent[index] = index
             memset(self.lattice_of + begin, 0, 4 * cast(cython.size_t, end - begin))
             memset(self.offset + begin, 0, 12 * cast(cython.size_t, end - begin))
 
     def join_slabs(self, neighbours: Neighbours, parts: list[tuple[int, int]]) -> None:
-        """A thread asks only about slots whose neighbours are all in its own slab. The seams come after.
+        """A thread asks only about points whose neighbours are all in its own slab. The seams come after.
 
-        A tree's root is its lowest slot in whatever order it was joined, so nothing later depends on the slabs.
+        A tree's root is its lowest index in whatever order it was joined, so nothing later depends on the slabs.
         """
-        slot: int32_t = 0
+        index: int32_t = 0
         if len(parts) == 1:
-            while slot < self.grid.n:
+            while index < self.grid.n:
                 PyErr_CheckSignals()
-                slot, n_joined = self.join_inside(neighbours, slot, self.grid.n)
+                index, n_joined = self.join_inside(neighbours, index, self.grid.n)
                 self.n_trees -= n_joined
             return
         ends = [max(begin, self.grid.clear_of(end)) if end < self.grid.n else end for begin, end in parts]
@@ -96,20 +96,20 @@ class Forest:
     def join_inside(self, neighbours: Neighbours, tile: int32_t, end: int32_t) -> tuple[int, int]:
         """Contacts inside the brick come first. No offset is needed yet, and this loop is most of the run.
 
-        The filter drops neighbours that already hang from the asker's root, which in a dense phase is nearly all.
-        It knows only the earlier batches, so a batch takes slots from all over a tile and not from one cell.
-        Gives the slot to go on from after a look for signals, and the number of joins.
+        The filter drops neighbours that already hang from the query point's root, which in a dense phase is nearly all.
+        It knows only the earlier batches, so a batch takes points from all over a tile and not from one cell.
+        Gives the index to go on from after a look for signals, and the number of joins.
         """
         phase: int32_t
         neighbours.effort = neighbours.n_joined = 0
         with cython.nogil:
             while tile < end and self.n_trees - neighbours.n_joined > 1 and neighbours.effort < PATIENCE:
                 for phase in range(BATCH):
-                    slot: int32_t = tile + phase
-                    while slot < min(end, tile + BATCH * BATCH):
-                        if neighbours.ask(slot, self.parent[self.parent[slot]]):  # any ancestor will do
+                    index: int32_t = tile + phase
+                    while index < min(end, tile + BATCH * BATCH):
+                        if neighbours.ask(index, self.parent[self.parent[index]]):  # any ancestor will do
                             self.unite(neighbours)
-                        slot += BATCH
+                        index += BATCH
                 tile += BATCH * BATCH
             if neighbours.n_queries:
                 self.unite(neighbours)
@@ -120,8 +120,8 @@ class Forest:
         parent: cython.pointer[int32_t] = self.parent
         n_joined: int32_t = 0
         for k in range(neighbours.answer()):
-            i: int32_t = neighbours.askers[neighbours.search.hit_queries[k]].slot
-            j: int32_t = neighbours.search.hit_slots[k]
+            i: int32_t = neighbours.query_points[neighbours.search.hit_queries[k]].index
+            j: int32_t = neighbours.search.hit_indices[k]
             one: int32_t = plain_root(parent, i)
             other: int32_t = plain_root(parent, j)
             n_joined += one != other
@@ -137,36 +137,36 @@ class Forest:
         while more:
             more = neighbours.next_image()
             if more:
-                root: int32_t = self.find(neighbours.image.slot, offset)
+                root: int32_t = self.find(neighbours.image.index, offset)
                 saturated: cython.bint = self.is_saturated(root)
                 if saturated and self.n_trees == 1:
                     return True
                 if not neighbours.ask_image(root if saturated else -1):
                     continue
             for k in range(neighbours.answer()):
-                asker: cython.pointer[Asker] = neighbours.askers + neighbours.search.hit_queries[k]
-                self.link(asker.slot, neighbours.search.hit_slots[k], asker.shift)
+                query_point: cython.pointer[QueryPoint] = neighbours.query_points + neighbours.search.hit_queries[k]
+                self.link(query_point.index, neighbours.search.hit_indices[k], query_point.shift)
             if more and neighbours.effort >= PATIENCE:
                 return False
         return True
 
-    def find(self, slot: int32_t, offset: cython.pointer[int32_t]) -> int32_t:
-        """The root of a slot, and the slot's offset from it. Halves the path on the way."""
+    def find(self, index: int32_t, offset: cython.pointer[int32_t]) -> int32_t:
+        """The root of a point, and the point's offset from it. Halves the path on the way."""
         k: cython.int
         for k in range(3):
             offset[k] = 0
-        while self.parent[slot] != slot:
-            above: int32_t = self.parent[slot]
+        while self.parent[index] != index:
+            above: int32_t = self.parent[index]
             for k in range(3):
-                self.offset[slot][k] += self.offset[above][k]
-                offset[k] += self.offset[slot][k]
-            self.parent[slot] = self.parent[above]
-            slot = self.parent[slot]
-        return slot
+                self.offset[index][k] += self.offset[above][k]
+                offset[k] += self.offset[index][k]
+            self.parent[index] = self.parent[above]
+            index = self.parent[index]
+        return index
 
-    def place(self, slot: int32_t, offset: cython.pointer[int32_t]) -> int32_t:
+    def place(self, index: int32_t, offset: cython.pointer[int32_t]) -> int32_t:
         """As `find`, with one offset for all that differ only by the tree's own windings."""
-        root: int32_t = self.find(slot, offset)
+        root: int32_t = self.find(index, offset)
         self.reduces_to_zero(root, offset)
         return root
 
@@ -209,7 +209,7 @@ class Forest:
         self.max_dimension = max(self.max_dimension, lattice.rank)
 
     def link(self, i: int32_t, j: int32_t, shift: cython.pointer[cython.const[int32_t]]) -> cython.void:
-        """Slot i, moved by `shift`, touches slot j."""
+        """Point i, moved by `shift`, touches point j."""
         k: cython.int
         from_i = declare(int32_t[3])
         gap = declare(int32_t[3])
@@ -248,40 +248,40 @@ class Forest:
 
     def as_links(self) -> tuple[np.ndarray, np.ndarray]:
         """Pairs of particles and the vectors between them, from which another forest can learn all that this knows."""
-        slot: int32_t
+        index: int32_t
         k: cython.int
         row: cython.int
         offset = declare(int32_t[3])
-        slots = np.empty((self.grid.n + 3 * self.n_lattices, 2), np.int32)
-        shifts, gaps = np.zeros((len(slots), 3)), np.zeros((len(slots), 3))
-        pair: int32_t[:, ::1] = slots
+        indices = np.empty((self.grid.n + 3 * self.n_lattices, 2), np.int32)
+        shifts, gaps = np.zeros((len(indices), 3)), np.zeros((len(indices), 3))
+        pair: int32_t[:, ::1] = indices
         shift: double[:, ::1] = shifts
         gap: double[:, ::1] = gaps
         count: cython.Py_ssize_t = 0
-        for slot in range(self.grid.n):
-            root: int32_t = self.find(slot, offset)
-            for row in range(1 if root != slot else 3 if self.lattice_of[root] else 0):
-                pair[count, 0], pair[count, 1] = root, slot
+        for index in range(self.grid.n):
+            root: int32_t = self.find(index, offset)
+            for row in range(1 if root != index else 3 if self.lattice_of[root] else 0):
+                pair[count, 0], pair[count, 1] = root, index
                 for k in range(3):
-                    gap[count, k] = self.grid.wrapped[slot][k] - self.grid.wrapped[root][k]
+                    gap[count, k] = self.grid.wrapped[index][k] - self.grid.wrapped[root][k]
                     shift[count, k] = (
-                        offset[k] if root != slot else self.lattices[self.lattice_of[root] - 1].rows[row][k]
+                        offset[k] if root != index else self.lattices[self.lattice_of[root] - 1].rows[row][k]
                     )
                 count += 1
-        return self.grid.particle_of[slots[:count]], (gaps + shifts @ self.grid.cell.lattice)[:count]
+        return self.grid.particle_of[indices[:count]], (gaps + shifts @ self.grid.cell.lattice)[:count]
 
-    def link_pairs(self, slots: cython.const[int32_t][:, ::1], vectors: cython.const[double][:, ::1] | None) -> None:
-        """Join pairs of slots: the second at the given vector from the first, or with `None` at its nearest."""
+    def link_pairs(self, indices: cython.const[int32_t][:, ::1], vectors: cython.const[double][:, ::1] | None) -> None:
+        """Join pairs of sorted indices: the second at the vector from the first, or with `None` at its nearest."""
         pair: cython.Py_ssize_t
         shift = declare(int32_t[3])
         nearest: cython.bint = vectors is None
         with cython.nogil:
-            for pair in range(slots.shape[0]):
+            for pair in range(indices.shape[0]):
                 if nearest:
-                    self.grid.nearest_shift(slots[pair, 0], slots[pair, 1], shift)
+                    self.grid.nearest_shift(indices[pair, 0], indices[pair, 1], shift)
                 else:
-                    self.grid.shift_for(slots[pair, 0], slots[pair, 1], address(vectors[pair, 0]), shift)
-                self.link(slots[pair, 0], slots[pair, 1], shift)
+                    self.grid.shift_for(indices[pair, 0], indices[pair, 1], address(vectors[pair, 0]), shift)
+                self.link(indices[pair, 0], indices[pair, 1], shift)
         self.check()
 
     def link_contacts(
@@ -305,7 +305,7 @@ class Forest:
         The largest comes first, and of equals the one with the lowest particle. `counts` are the particles that each
         point stands for. Then come the number of all finite trees, and the sum of their squared sizes.
         """
-        slot: int32_t
+        index: int32_t
         row: int32_t
         k: cython.int
         n: int32_t = self.grid.n
@@ -318,19 +318,19 @@ class Forest:
         counted: cython.bint = counts is not None
         squares: int64_t = 0
         with cython.nogil:
-            for slot in range(n):
-                above: int32_t = parent[slot]
+            for index in range(n):
+                above: int32_t = parent[index]
                 root: int32_t = parent[above]
-                parent[slot] = root
+                parent[index] = root
                 for k in range(3):
-                    self.offset[slot][k] += self.offset[above][k]
-                size[slot], lowest[slot] = 0, n
-                size[root] += counts[self.grid.order[slot]] if counted else 1
-                lowest[root] = min(lowest[root], self.grid.order[slot])
-            for slot in range(n):
-                kept[n_kept] = slot
-                squares += cast(int64_t, size[slot]) * size[slot]
-                n_kept += (size[slot] >= min_size) | ((parent[slot] == slot) & (self.lattice_of[slot] != 0))
+                    self.offset[index][k] += self.offset[above][k]
+                size[index], lowest[index] = 0, n
+                size[root] += counts[self.grid.order[index]] if counted else 1
+                lowest[root] = min(lowest[root], self.grid.order[index])
+            for index in range(n):
+                kept[n_kept] = index
+                squares += cast(int64_t, size[index]) * size[index]
+                n_kept += (size[index] >= min_size) | ((parent[index] == index) & (self.lattice_of[index] != 0))
 
         sizes, roots, dimensions = np.empty(n_kept, np.int64), np.empty(n_kept, np.int32), np.empty(n_kept, np.int32)
         size_out: cython.pointer[int64_t] = cast(cython.pointer[int64_t], start_of(sizes))
@@ -357,7 +357,7 @@ class Forest:
 
         A row of `members` is a particle and its molecule. Those of one molecule follow each other.
         """
-        slot: int32_t
+        index: int32_t
         at: cython.Py_ssize_t
         n: cython.Py_ssize_t = self.grid.n
         n_members: cython.Py_ssize_t = members.shape[0]
@@ -371,8 +371,8 @@ class Forest:
         n_free: int32_t = 0
         is_free: cython.bint = True
         with cython.nogil:
-            for slot in range(n):
-                root_of[self.grid.order[slot]], count[slot], latest[slot] = self.parent[slot], 0, -1
+            for index in range(n):
+                root_of[self.grid.order[index]], count[index], latest[index] = self.parent[index], 0, -1
             for at in range(n_members):
                 root: int32_t = root_of[members[at, 0]]
                 count[root] += latest[root] != members[at, 1]
@@ -391,10 +391,10 @@ class Forest:
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def plain_root(parent: cython.pointer[int32_t], slot: int32_t) -> int32_t:
+def plain_root(parent: cython.pointer[int32_t], index: int32_t) -> int32_t:
     """The root, while all offsets are zero. The first steps are taken blindly: a root is its own parent."""
-    slot = parent[parent[slot]]
-    while parent[slot] != slot:
-        parent[slot] = parent[parent[slot]]
-        slot = parent[slot]
-    return slot
+    index = parent[parent[index]]
+    while parent[index] != index:
+        parent[index] = parent[parent[index]]
+        index = parent[index]
+    return index

@@ -42,13 +42,13 @@ def gather(
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def stitched_place(forest: Forest, slot: int32_t, point: cython.p_double) -> cython.void:
+def stitched_place(forest: Forest, index: int32_t, point: cython.p_double) -> cython.void:
     k: cython.int
     for k in range(3):
-        point[k] = forest.grid.wrapped[slot][k] + (
-            forest.offset[slot][0] * forest.grid.lattice[0][k]
-            + forest.offset[slot][1] * forest.grid.lattice[1][k]
-            + forest.offset[slot][2] * forest.grid.lattice[2][k]
+        point[k] = forest.grid.wrapped[index][k] + (
+            forest.offset[index][0] * forest.grid.lattice[0][k]
+            + forest.offset[index][1] * forest.grid.lattice[1][k]
+            + forest.offset[index][2] * forest.grid.lattice[2][k]
         )
 
 
@@ -67,20 +67,20 @@ def gather_slab(
     weighted: cython.bint = weights is not None
     arm = declare(double[3])
     spare = declare(double[10], [0] * 10)
-    slot: int32_t
+    index: int32_t
     k: cython.int
     with cython.nogil:
-        for slot in range(begin, grid.n):
-            root: int32_t = forest.parent[slot]
+        for index in range(begin, grid.n):
+            root: int32_t = forest.parent[index]
             is_summed: cython.bint = begin <= root < end
-            if slot >= end and not is_summed:
+            if index >= end and not is_summed:
                 continue
-            stitched_place(forest, slot, arm)
+            stitched_place(forest, index, arm)
             for k in range(3):
                 arm[k] -= grid.wrapped[root][k]
-            particle: int32_t = grid.order[slot]
-            if slot < end:
-                coming: int32_t = min(slot + LOOKAHEAD, end - 1)
+            particle: int32_t = grid.order[index]
+            if index < end:
+                coming: int32_t = min(index + LOOKAHEAD, end - 1)
                 prefetch(address(labels[grid.order[coming]]))
                 prefetch(address(moments[max(row_of[forest.parent[coming]], 0), 0]))
                 labels[particle] = row_of[root]
@@ -136,11 +136,11 @@ def stitch(forest: Forest, labels: np.ndarray, moves: np.ndarray) -> np.ndarray:
     """
     stitched, parts = np.empty((forest.grid.n, 3)), slabs(forest.grid.n)
     side_by_side(forest.grid.wrap_and_move, [(labels, moves, stitched, *part) for part in parts])
-    side_by_side(stitch_offset_slots, [(forest, labels, moves, stitched, *part) for part in parts])
+    side_by_side(stitch_offset_points, [(forest, labels, moves, stitched, *part) for part in parts])
     return stitched
 
 
-def stitch_offset_slots(
+def stitch_offset_points(
     forest: Forest,
     labels: cython.const[int32_t][::1],
     moves: cython.const[double][:, ::1],
@@ -148,14 +148,14 @@ def stitch_offset_slots(
     begin: int32_t,
     end: int32_t,
 ) -> None:
-    slot: int32_t
+    index: int32_t
     k: cython.int
     point = declare(double[3])
     with cython.nogil:
-        for slot in range(begin, end):
-            if forest.offset[slot][0] | forest.offset[slot][1] | forest.offset[slot][2]:
-                stitched_place(forest, slot, point)
-                particle: int32_t = forest.grid.order[slot]
+        for index in range(begin, end):
+            if forest.offset[index][0] | forest.offset[index][1] | forest.offset[index][2]:
+                stitched_place(forest, index, point)
+                particle: int32_t = forest.grid.order[index]
                 for k in range(3):
                     stitched[particle, k] = point[k] + moves[labels[particle] + 1, k]
 

@@ -90,10 +90,10 @@ class Census(NamedTuple):
 def add_links(forest: Forest, links: Iterable[Links]) -> None:
     grid = forest.grid
     for some in links:
-        slot_of = np.empty(grid.n, np.int32)
-        slot_of[grid.particle_of] = np.arange(grid.n, dtype=np.int32)
+        index_of = np.empty(grid.n, np.int32)
+        index_of[grid.particle_of] = np.arange(grid.n, dtype=np.int32)
         vectors = None if some.vectors is None else np.ascontiguousarray(some.vectors, dtype=np.float64)
-        forest.link_pairs(np.ascontiguousarray(slot_of[some.pairs]), vectors)
+        forest.link_pairs(np.ascontiguousarray(index_of[some.pairs]), vectors)
 
 
 def take_census(forest: Forest, sites: Sites, min_size: int, min_molecules: int = 0) -> Census:
@@ -160,7 +160,7 @@ def _checked_weights(weights: ArrayLike | None, n_particles: int) -> np.ndarray 
         return None
     numbers = np.ascontiguousarray(weights, dtype=np.float64)
     if numbers.shape != (n_particles,):
-        raise InputError(f"weights must have shape ({n_particles},), one a particle, not {numbers.shape}")
+        raise InputError(f"weights must have shape ({n_particles},), one per particle, not {numbers.shape}")
     if not ((numbers >= 0) & (numbers < 1e100)).all():
         raise InputError("weights must be finite and not negative")
     return numbers

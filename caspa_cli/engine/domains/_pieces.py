@@ -51,7 +51,7 @@ def number_runs(field: cython.float[:, :, ::1], runs: int32_t[:, :, ::1]) -> int
 def join_runs(
     forest: Forest, field: cython.float[:, :, ::1], runs: int32_t[:, :, ::1], turns: int32_t[:, ::1]
 ) -> np.ndarray:
-    """Link the runs that touch in a forest that has a slot for each. Says of each run whether it is inside."""
+    """Link the runs that touch in a forest that has a point for each. Says of each run whether it is inside."""
     i: Py_ssize_t
     j: Py_ssize_t
     k: Py_ssize_t

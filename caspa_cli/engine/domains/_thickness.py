@@ -13,7 +13,7 @@ from cython.cimports.libc.stdint import int32_t
 
 FAR = declare(cython.float, 1e9)  # in steps, as every length here
 CLIMB = declare(cython.float, 0.8)  # a node with a neighbour up so steep a slope is on no ridge
-SAMPLES_A_RADIUS = declare(cython.float, 3)
+SAMPLES_PER_RADIUS = declare(cython.float, 3)
 
 
 @cython.cfunc
@@ -147,7 +147,7 @@ class Thickness:
         for node in range(self.shape[0] * self.shape[1] * self.shape[2]):
             radii[node] = sqrtf(dot(vectors + 3 * node, vectors + 3 * node))
             largest[labels[node]] = max(largest[labels[node]], radii[node])
-        self.strides = np.ceil(np.divide(largest, SAMPLES_A_RADIUS)).clip(1, 1e6).astype(np.int32)
+        self.strides = np.ceil(np.divide(largest, SAMPLES_PER_RADIUS)).clip(1, 1e6).astype(np.int32)
 
     @cython.cfunc
     @cython.exceptval(check=False)
@@ -206,7 +206,7 @@ class Thickness:
             for j in range(self.shape[1]):
                 PyErr_CheckSignals()
                 for k in range(self.shape[2]):
-                    if (i + j + k) & 1 and self.field[i, j, k] > SAMPLES_A_RADIUS and not self.is_summit(i, j, k):
+                    if (i + j + k) & 1 and self.field[i, j, k] > SAMPLES_PER_RADIUS and not self.is_summit(i, j, k):
                         continue  # a large ball is much like the next
                     radius: cython.float = self.ridge_radius(i, j, k)
                     if radius:

@@ -152,7 +152,7 @@ class Density:
 def _find_pieces(voxels: Voxels, field: np.ndarray) -> _Pieces:
     labels = np.empty(voxels.shape, np.int32)
     n_runs = _pieces.number_runs(field, labels)
-    # With no reach a grid keeps its points in order, so each run is the slot of its own number.
+    # With no reach a grid keeps its points in order, so each run's sorted index is its number.
     forest = Forest(make_grid(np.zeros((n_runs, 3), np.float32), voxels.cell, None), None)
     run_is_inside = _pieces.join_runs(forest, field, labels, voxels.turns)
     roots, _, dimension, *_ = forest.census(1)

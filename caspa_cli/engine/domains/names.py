@@ -43,7 +43,7 @@ _FLATTENED = 0.87  # area over that of the worm of the same volume and thickness
 
 
 class Numbers(NamedTuple):
-    """What the names follow from, with an entry a domain."""
+    """What the names follow from, with an entry per domain."""
 
     inside: np.ndarray
     dimension: np.ndarray

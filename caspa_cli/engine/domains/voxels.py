@@ -11,7 +11,7 @@ from caspa_cli.engine.domains import _voxels
 from caspa_cli.engine.geometry.cell import Cell, ball_volume
 from caspa_cli.errors import InputError
 
-NODES_A_WIDTH = 1.5
+NODES_PER_WIDTH = 1.5
 MAX_NODES = 250_000_000
 _MARGIN = 3  # widths of empty space beyond particles that no wall bounds
 _NEIGHBOUR = 12
@@ -61,7 +61,7 @@ def lay_voxels(positions: np.ndarray, cell: Cell, width: float, n_dimensions: in
     lengths = np.linalg.norm(edges, axis=1)[:n_dimensions]
     counts = _counts(lengths, rank, width)
     if _n_nodes(counts, rank) > MAX_NODES:
-        fitting = NODES_A_WIDTH * (lengths.prod() / MAX_NODES) ** (1 / n_dimensions)
+        fitting = NODES_PER_WIDTH * (lengths.prod() / MAX_NODES) ** (1 / n_dimensions)
         while _n_nodes(_counts(lengths, rank, fitting := float(f"{fitting * 1.06:.2g}")), rank) > MAX_NODES:
             pass
         raise InputError(
@@ -81,7 +81,7 @@ def lay_voxels(positions: np.ndarray, cell: Cell, width: float, n_dimensions: in
 def _counts(lengths: np.ndarray, rank: int, width: float) -> list[float]:
     from scipy import fft
 
-    counts = [max(4.0, np.ceil(NODES_A_WIDTH * length / width - 1e-6)) for length in lengths.tolist()]
+    counts = [max(4.0, np.ceil(NODES_PER_WIDTH * length / width - 1e-6)) for length in lengths.tolist()]
     quick = [fft.next_fast_len(int(n)) if k < rank and n < 1e9 else n for k, n in enumerate(counts)]
     return [*quick, 1][:3]
 

@@ -1,6 +1,7 @@
 """The cell list: points wrapped into the cell's brick and sorted, so that neighbours are runs of memory.
 
-A point's place in the sorted order is its *slot*.
+A point's place in that order is its *sorted index*. In the kernels, `index`, i and j are those, and a `particle` is
+the caller's own number.
 """
 
 import cython
@@ -182,8 +183,8 @@ class Grid:
                 bucket = keys[particle]
                 keys[particle] = starts[bucket + 1]
                 starts[bucket + 1] += 1
-        side_by_side(self.take_slots, parts)
-        side_by_side(self.fill_slots, parts)
+        side_by_side(self.take_indices, parts)
+        side_by_side(self.fill_sorted, parts)
 
     def find_buckets(self, begin: int32_t, end: int32_t) -> None:
         particle: int32_t
@@ -194,29 +195,29 @@ class Grid:
                 self.wrap(particle, point, local)
                 self.buckets[particle] = self.bucket_of(local)
 
-    def take_slots(self, begin: int32_t, end: int32_t) -> None:
+    def take_indices(self, begin: int32_t, end: int32_t) -> None:
         particle: int32_t
         with cython.nogil:
             for particle in range(begin, end):
                 prefetch(self.order + self.buckets[min(particle + LOOKAHEAD, end - 1)])
                 self.order[self.buckets[particle]] = particle
 
-    def fill_slots(self, begin: int32_t, end: int32_t) -> None:
+    def fill_sorted(self, begin: int32_t, end: int32_t) -> None:
         k: cython.int
-        slot: int32_t
+        index: int32_t
         point = declare(double[3])
         local = declare(double[3])
         width: cython.Py_ssize_t = 12 if self.single else 24
         with cython.nogil:
-            for slot in range(begin, end):
-                coming: cython.p_const_char = self.given + width * self.order[min(slot + LOOKAHEAD, end - 1)]
+            for index in range(begin, end):
+                coming: cython.p_const_char = self.given + width * self.order[min(index + LOOKAHEAD, end - 1)]
                 prefetch(coming)
                 prefetch(coming + width - 1)
-                self.wrap(self.order[slot], point, local)
-                self.buckets[slot] = self.bucket_of(local)
+                self.wrap(self.order[index], point, local)
+                self.buckets[index] = self.bucket_of(local)
                 for k in range(3):
-                    self.wrapped[slot][k] = point[k]
-                    self.rounded[k][slot] = cast(cython.float, local[k])
+                    self.wrapped[index][k] = point[k]
+                    self.rounded[k][index] = cast(cython.float, local[k])
 
     def wrap_and_move(
         self,
@@ -238,17 +239,17 @@ class Grid:
                 for k in range(3):
                     moved[particle, k] = point[k] + moves[labels[particle] + 1, k]
 
-    def clear_of(self, slot: int32_t) -> int32_t:
-        """The end of the slots whose search looks at no slot from this one on. Not for a hashed grid."""
-        lowest: int64_t = self.buckets[slot - OVERRUN]
+    def clear_of(self, index: int32_t) -> int32_t:
+        """The end of the points whose search looks at no point from this one on. Not for a hashed grid."""
+        lowest: int64_t = self.buckets[index - OVERRUN]
         return self.starts[max(lowest - cast(int64_t, self.stride_z + self.stride_y + 3), 0)]
 
-    def locate(self, slot: int32_t, local: cython.p_double) -> cython.void:
-        """A slot's coordinates in the brick, in full precision."""
+    def locate(self, index: int32_t, local: cython.p_double) -> cython.void:
+        """A point's coordinates in the brick, in full precision."""
         k: cython.int
         relative = declare(double[3])
         for k in range(3):
-            relative[k] = self.wrapped[slot][k] - self.origin[k]
+            relative[k] = self.wrapped[index][k] - self.origin[k]
         self.in_frame(relative, local)
         for k in range(3):
             local[k] -= self.corner[k]
@@ -267,7 +268,7 @@ class Grid:
     def shift_for(
         self, i: int32_t, j: int32_t, vector: cython.p_const_double, shift: cython.pointer[int32_t]
     ) -> cython.void:
-        """The shift of slot i that leaves slot j at about `vector` from it."""
+        """The shift of point i that leaves point j at about `vector` from it."""
         k: cython.int
         axis: cython.int
         gap = declare(double[3])
@@ -281,7 +282,7 @@ class Grid:
                 local[axis] -= shift[k] * self.steps[k][axis]
 
     def nearest_shift(self, i: int32_t, j: int32_t, shift: cython.pointer[int32_t]) -> cython.void:
-        """The shift that brings slot i nearest to slot j."""
+        """The shift that brings point i nearest to point j."""
         k: cython.int
         neighbour: cython.int
         zero = declare(double[3], [0, 0, 0])

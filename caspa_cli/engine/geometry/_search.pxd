@@ -9,16 +9,16 @@ cdef enum:
     BATCH = 16
     MOST_RUNS = BATCH * 32  # a query has up to four by four rows, each of which may wrap around the table
 
-# One periodic image of a slot, and the state of the count through all its images.
+# One periodic image of a point, and the state of the count through all its images.
 cdef struct Image:
-    int32_t slot
+    int32_t index
     int32_t shift[3]
     int32_t last[3]
     double base[3]
 
-# Whose question a query is: slot `slot`, moved by `shift` lattice vectors.
-cdef struct Asker:
-    int32_t slot
+# Whose question a query is: the point at `index`, moved by `shift` lattice vectors.
+cdef struct QueryPoint:
+    int32_t index
     int32_t shift[3]
 
 @cython.final
@@ -33,20 +33,20 @@ cdef class Neighbours:
     cdef Filter filter
     cdef Search search
     cdef Query queries[BATCH]
-    cdef Asker askers[BATCH]
+    cdef QueryPoint query_points[BATCH]
     cdef int n_queries
     cdef Run runs[MOST_RUNS]
-    cdef int32_t n_runs, n_slots
+    cdef int32_t n_runs, n_candidates
     cdef Image image
     cdef int64_t effort
     cdef int32_t n_joined
 
     cdef inline void add_runs(self, const int32_t *begins, const int32_t *ends, int count) noexcept nogil
     cdef inline void add_buckets(self, uint64_t first, uint64_t n_buckets, int32_t begin) noexcept nogil
-    cdef inline bint close_query(self, int32_t slot, const int32_t *shift, int32_t skip) noexcept nogil
-    cdef bint ask(self, int32_t slot, int32_t skip) noexcept nogil
+    cdef inline bint close_query(self, int32_t index, const int32_t *shift, int32_t skip) noexcept nogil
+    cdef bint ask(self, int32_t index, int32_t skip) noexcept nogil
     cdef bint ask_image(self, int32_t skip) noexcept nogil
     cdef int32_t answer(self) noexcept nogil
     cdef bint next_image(self) noexcept nogil
-    cdef inline bint next_slot_near_face(self) noexcept nogil
+    cdef inline bint next_near_face(self) noexcept nogil
     cdef inline void start_level(self, int level) noexcept nogil

@@ -1,14 +1,14 @@
 """The neighbour search on a grid: ask about a batch of points, then take the answers together.
 
 The grid is not periodic. A contact through a face is found by asking about a point's image. Every contact is
-reported once, as a hit: `askers[hit_queries[k]]`, a slot moved by a shift, touches `hit_slots[k]`.
+reported once, as a hit: `query_points[hit_queries[k]]`, a point moved by a shift, touches `hit_indices[k]`.
 """
 
 import cython
 from cython import address, cast, declare, double
 from cython.cimports.caspa_cli.engine.compute import _vectors
 from cython.cimports.caspa_cli.engine.geometry._grid import UNHASHED, Grid, round_down
-from cython.cimports.caspa_cli.engine.geometry._search import BATCH, MOST_RUNS, Asker
+from cython.cimports.caspa_cli.engine.geometry._search import BATCH, MOST_RUNS, QueryPoint
 from cython.cimports.caspa_cli.engine.geometry.filter import (
     OVERRUN,
     Filter,
@@ -22,7 +22,7 @@ from cython.cimports.caspa_cli.engine.geometry.filter import (
 from cython.cimports.libc.stdint import int32_t, int64_t, uint8_t, uint64_t
 from cython.cimports.libc.stdlib import free, malloc
 
-FULL = declare(int32_t, 2048)  # slots at which a batch is answered, however few its queries
+FULL = declare(int32_t, 2048)  # points at which a batch is answered, however few its queries
 NO_SHIFT = declare(int32_t[3], [0, 0, 0])
 FILTERS = declare(Filter[3], [filter_portable, filter_avx2, filter_avx512])
 
@@ -46,7 +46,7 @@ class Neighbours:
         self.search.x, self.search.y, self.search.z = grid.rounded[0], grid.rounded[1], grid.rounded[2]
         self.search.queries = self.queries
         self.filter = FILTERS[_vectors.level]
-        self.image.slot = -1
+        self.image.index = -1
         for k in range(3):
             self.image.last[k] = -1
 
@@ -57,14 +57,14 @@ class Neighbours:
                 self.ahead[self.n_ahead] = dy * grid.stride_y + dz * grid.stride_z - 1
                 self.n_ahead += 1
 
-        # One query may reach every slot, though no slot twice. Pages that are never touched cost nothing.
-        most_slots: cython.size_t = FULL + grid.n + OVERRUN
-        most_spans: cython.size_t = most_slots // 8 + MOST_RUNS + OVERRUN
+        # One query may reach every point, though no point twice. Pages that are never touched cost nothing.
+        most_candidates: cython.size_t = FULL + grid.n + OVERRUN
+        most_spans: cython.size_t = most_candidates // 8 + MOST_RUNS + OVERRUN
         self.search.spans = cast(cython.pointer[Span], malloc(most_spans * cython.sizeof(Span)))
         self.search.masks = cast(cython.pointer[uint8_t], malloc(most_spans))
-        self.search.hit_slots = cast(cython.pointer[int32_t], malloc(4 * most_slots))
-        self.search.hit_queries = cast(cython.pointer[uint8_t], malloc(most_slots))
-        if not (self.search.spans and self.search.masks and self.search.hit_slots and self.search.hit_queries):
+        self.search.hit_indices = cast(cython.pointer[int32_t], malloc(4 * most_candidates))
+        self.search.hit_queries = cast(cython.pointer[uint8_t], malloc(most_candidates))
+        if not (self.search.spans and self.search.masks and self.search.hit_indices and self.search.hit_queries):
             raise MemoryError
 
     def twin(self) -> object:
@@ -78,7 +78,7 @@ class Neighbours:
     def __dealloc__(self) -> None:
         free(self.search.spans)
         free(self.search.masks)
-        free(self.search.hit_slots)
+        free(self.search.hit_indices)
         free(self.search.hit_queries)
 
     def add_runs(
@@ -90,17 +90,17 @@ class Neighbours:
         """An empty run is written and not counted, which spares a branch."""
         k: cython.int
         n_runs: cython.Py_ssize_t = self.n_runs
-        n_slots: int32_t = self.n_slots
+        n_candidates: int32_t = self.n_candidates
         query: int32_t = self.n_queries
         for k in range(count):
             length: int32_t = ends[k] - begins[k]
             self.runs[n_runs] = Run(begins[k], length, query)
             n_runs += length > 0
-            n_slots += length
-        self.n_runs, self.n_slots = cast(int32_t, n_runs), n_slots
+            n_candidates += length
+        self.n_runs, self.n_candidates = cast(int32_t, n_runs), n_candidates
 
     def add_buckets(self, first: uint64_t, n_buckets: uint64_t, begin: int32_t) -> cython.void:
-        """Add consecutive buckets, which may wrap around the table, from slot `begin` on unless that is -1."""
+        """Add consecutive buckets, which may wrap around the table, from index `begin` on unless that is -1."""
         first &= self.grid.mask
         last: uint64_t = first + n_buckets
         wraps: cython.bint = last > self.grid.mask + 1
@@ -109,34 +109,34 @@ class Neighbours:
         ends = declare(int32_t[2], [self.grid.n if wraps else end, end])
         self.add_runs(begins, ends, 1 + wraps)
 
-    def close_query(self, slot: int32_t, shift: cython.pointer[cython.const[int32_t]], skip: int32_t) -> cython.bint:
+    def close_query(self, index: int32_t, shift: cython.pointer[cython.const[int32_t]], skip: int32_t) -> cython.bint:
         k: cython.int
         self.queries[self.n_queries].skip = skip
-        self.askers[self.n_queries].slot = slot
+        self.query_points[self.n_queries].index = index
         for k in range(3):
-            self.askers[self.n_queries].shift[k] = shift[k]
+            self.query_points[self.n_queries].shift[k] = shift[k]
         self.n_queries += 1
-        return self.n_queries == BATCH or self.n_slots >= FULL
+        return self.n_queries == BATCH or self.n_candidates >= FULL
 
-    def ask(self, slot: int32_t, skip: int32_t) -> cython.bint:
-        """Ask what touches a slot inside the brick, in half the stencil. True means: answer before asking more."""
+    def ask(self, index: int32_t, skip: int32_t) -> cython.bint:
+        """Ask what touches a point inside the brick, in half the stencil. True means: answer before asking more."""
         row: cython.int
-        bucket: uint64_t = self.grid.buckets[slot]
+        bucket: uint64_t = self.grid.buckets[index]
         if self.grid.mask == UNHASHED and self.n_ahead == 4:  # the usual case, in which no run wraps
             starts: cython.pointer[int32_t] = self.grid.starts + bucket
             begins = declare(int32_t[5])
             ends = declare(int32_t[5])
-            begins[0], ends[0] = slot + 1, starts[2]
+            begins[0], ends[0] = index + 1, starts[2]
             for row in range(4):
                 begins[row + 1], ends[row + 1] = starts[self.ahead[row]], starts[self.ahead[row] + 3]
             self.add_runs(begins, ends, 5)
         else:
-            self.add_buckets(bucket, 2, slot + 1)
+            self.add_buckets(bucket, 2, index + 1)
             for row in range(self.n_ahead):
                 self.add_buckets(bucket + self.ahead[row], 3, -1)
         query: cython.pointer[Query] = self.queries + self.n_queries
-        query.x, query.y, query.z = self.search.x[slot], self.search.y[slot], self.search.z[slot]
-        return self.close_query(slot, NO_SHIFT, skip)
+        query.x, query.y, query.z = self.search.x[index], self.search.y[index], self.search.z[index]
+        return self.close_query(index, NO_SHIFT, skip)
 
     def ask_image(self, skip: int32_t) -> cython.bint:
         """The same for the image that `next_image` has come to, in the whole stencil."""
@@ -164,28 +164,30 @@ class Neighbours:
             cast(cython.float, point[1]),
             cast(cython.float, point[2]),
         )
-        return self.close_query(self.image.slot, self.image.shift, skip)
+        return self.close_query(self.image.index, self.image.shift, skip)
 
     def answer(self) -> int32_t:
-        """Fill `search` with the batch's exact contacts, and count them. `askers` holds until the next question."""
+        """Fill `search` with the batch's exact contacts, and count them. `query_points` holds until the next query."""
         k: int32_t
         n_hits: int32_t = self.filter(address(self.search), self.runs, self.n_runs)
-        self.effort += self.n_slots + 16 * cast(int64_t, n_hits) + 1024
-        self.n_queries = self.n_runs = self.n_slots = 0
-        if not (self.search.doubtful or self.by_kind):
+        self.effort += self.n_candidates + 16 * cast(int64_t, n_hits) + 1024
+        self.n_queries = self.n_runs = self.n_candidates = 0
+        if not (self.search.borderline or self.by_kind):
             return n_hits
         n_kept: int32_t = 0
         for k in range(n_hits):
             query: uint8_t = self.search.hit_queries[k]
-            slot: int32_t = self.search.hit_slots[k]
-            asker: cython.pointer[Asker] = self.askers + query
-            radius: double = self.limits[self.kinds[asker.slot], self.kinds[slot]] if self.by_kind else self.radius
-            self.search.hit_queries[n_kept], self.search.hit_slots[n_kept] = query, slot
-            n_kept += self.grid.distance(asker.slot, slot, asker.shift) < radius
+            index: int32_t = self.search.hit_indices[k]
+            query_point: cython.pointer[QueryPoint] = self.query_points + query
+            radius: double = (
+                self.limits[self.kinds[query_point.index], self.kinds[index]] if self.by_kind else self.radius
+            )
+            self.search.hit_queries[n_kept], self.search.hit_indices[n_kept] = query, index
+            n_kept += self.grid.distance(query_point.index, index, query_point.shift) < radius
         return n_kept
 
     def next_image(self) -> cython.bint:
-        """Go on to the next image of any slot that comes within the radius of the brick. False after the last.
+        """Go on to the next image of any point that comes within the radius of the brick. False after the last.
 
         The shift counts like an odometer, on from zero, so of a shift and its negative only one is visited.
         """
@@ -193,7 +195,7 @@ class Neighbours:
         self.image.shift[0] += 1
         while True:
             if level == 3:
-                if not self.next_slot_near_face():
+                if not self.next_near_face():
                     return False
                 level = 0
                 self.image.shift[0] = 1
@@ -207,21 +209,21 @@ class Neighbours:
             else:
                 return True
 
-    def next_slot_near_face(self) -> cython.bint:
-        """A positive shift brings only slots near a lower face back near the brick."""
+    def next_near_face(self) -> cython.bint:
+        """A positive shift brings only points near a lower face back near the brick."""
         k: cython.int
         margin = declare(cython.float[3])
         for k in range(3):
             margin[k] = cast(cython.float, self.radius + self.rounding if k < self.grid.rank else -1e38)
-        slot: int32_t = self.image.slot + 1
-        while slot < self.grid.n and (
-            (self.search.x[slot] > margin[0]) & (self.search.y[slot] > margin[1]) & (self.search.z[slot] > margin[2])
+        index: int32_t = self.image.index + 1
+        while index < self.grid.n and (
+            (self.search.x[index] > margin[0]) & (self.search.y[index] > margin[1]) & (self.search.z[index] > margin[2])
         ):
-            slot += 1
-        if slot >= self.grid.n:
+            index += 1
+        if index >= self.grid.n:
             return False
-        self.image.slot = slot
-        self.grid.locate(slot, self.image.base)
+        self.image.index = index
+        self.grid.locate(index, self.image.base)
         for k in range(2, -1, -1):
             self.start_level(k)
             self.image.shift[k] = 0

@@ -13,7 +13,7 @@
 
 typedef struct {
     float x, y, z;
-    int32_t skip; /* a slot with this tag is no hit */
+    int32_t skip; /* a point with this tag is no hit */
 } Query;
 
 typedef struct {
@@ -30,17 +30,17 @@ typedef struct {
     const int32_t *tags;
     const Query *queries;
     float inner, outer; /* squared */
-    Span *spans;        /* these two are work arrays, with a place for each eight slots of a run, or fewer */
+    Span *spans;        /* these two are work arrays, with a place for each eight points of a run, or fewer */
     uint8_t *masks;
-    int32_t *hit_slots; /* the rest is the answer */
+    int32_t *hit_indices; /* the rest is the answer */
     uint8_t *hit_queries;
-    int doubtful;
+    int borderline;
 } Search;
 
 /* Gives the number of hits, which are in the order of the runs. */
 typedef int32_t (*Filter)(Search *, const Run *, int32_t);
 
-/* Cut runs into spans, of which the first eight slots count. Two are written whatever the length, each as one
+/* Cut runs into spans, of which the first eight points count. Two are written whatever the length, each as one
  * integer in the layout of `Span`. */
 static inline int32_t cut_runs(const Run *runs, int32_t n_runs, Span *spans)
 {
@@ -74,7 +74,7 @@ static inline int32_t list_hits(const Search s, int32_t n_spans)
                 int bit = lowest_bit(bits | (uint64_t)1 << 63);
                 const Span span = s.spans[first + (bit >> 3)];
                 s.hit_queries[n_hits] = (uint8_t)span.query;
-                s.hit_slots[n_hits] = span.first + (bit & 7);
+                s.hit_indices[n_hits] = span.first + (bit & 7);
                 n_hits += bits != 0;
                 bits &= bits - 1;
             }
@@ -87,7 +87,7 @@ static inline int32_t filter_portable(Search *search, const Run *runs, int32_t n
 {
     const Search s = *search;
     const int32_t n_spans = cut_runs(runs, n_runs, s.spans);
-    int doubtful = 0;
+    int borderline = 0;
     for (int32_t k = 0; k < n_spans; k++) {
         static const int bits[8] = {1, 2, 4, 8, 16, 32, 64, 128};
         const Span span = s.spans[k];
@@ -103,10 +103,10 @@ static inline int32_t filter_portable(Search *search, const Run *runs, int32_t n
             sure |= -(squared < s.inner) & bits[lane];
         }
         near &= (1 << span.length) - 1;
-        doubtful |= near & ~sure;
+        borderline |= near & ~sure;
         s.masks[k] = (uint8_t)near;
     }
-    search->doubtful = doubtful;
+    search->borderline = borderline;
     return list_hits(s, n_spans);
 }
 
@@ -117,7 +117,7 @@ AVX2 static inline int32_t filter_avx2(Search *search, const Run *runs, int32_t 
     const Search s = *search;
     const int32_t n_spans = cut_runs(runs, n_runs, s.spans);
     const __m256 inner = _mm256_set1_ps(s.inner), outer = _mm256_set1_ps(s.outer);
-    unsigned doubtful = 0;
+    unsigned borderline = 0;
     for (int32_t k = 0; k < n_spans; k++) {
         const Span span = s.spans[k];
         const Query *query = s.queries + span.query;
@@ -129,10 +129,10 @@ AVX2 static inline int32_t filter_avx2(Search *search, const Run *runs, int32_t 
         __m256 known = _mm256_castsi256_ps(_mm256_cmpeq_epi32(tags, _mm256_set1_epi32(query->skip)));
         unsigned near = _mm256_movemask_ps(_mm256_andnot_ps(known, _mm256_cmp_ps(squared, outer, _CMP_LE_OQ)));
         near = _bzhi_u32(near, span.length);
-        doubtful |= near & _mm256_movemask_ps(_mm256_cmp_ps(squared, inner, _CMP_GE_OQ));
+        borderline |= near & _mm256_movemask_ps(_mm256_cmp_ps(squared, inner, _CMP_GE_OQ));
         s.masks[k] = (uint8_t)near;
     }
-    search->doubtful = (int)doubtful;
+    search->borderline = (int)borderline;
     return list_hits(s, n_spans);
 }
 
@@ -146,26 +146,26 @@ AVX512 static inline int32_t filter_avx512(Search *search, const Run *runs, int3
     int64_t n_hits = 0;
     for (const Run *run = runs; run < runs + n_runs; run++) {
         const Query *query = s.queries + run->query;
-        const __m128i asker = _mm_set1_epi8((char)run->query);
+        const __m128i query_point = _mm_set1_epi8((char)run->query);
         const int32_t end = run->first + run->length;
         int64_t first = run->first;
         do {
-            __m512i slots = _mm512_add_epi32(lanes, _mm512_set1_epi32((int32_t)first));
+            __m512i indices = _mm512_add_epi32(lanes, _mm512_set1_epi32((int32_t)first));
             __m512 dx = _mm512_loadu_ps(s.x + first) - _mm512_set1_ps(query->x);
             __m512 dy = _mm512_loadu_ps(s.y + first) - _mm512_set1_ps(query->y);
             __m512 dz = _mm512_loadu_ps(s.z + first) - _mm512_set1_ps(query->z);
             __m512 squared = _mm512_fmadd_ps(dx, dx, _mm512_fmadd_ps(dy, dy, dz * dz));
             __m512i tags = _mm512_loadu_si512(s.tags + first);
-            __mmask16 near = _mm512_cmplt_epi32_mask(slots, _mm512_set1_epi32(end));
+            __mmask16 near = _mm512_cmplt_epi32_mask(indices, _mm512_set1_epi32(end));
             near = _mm512_mask_cmpneq_epi32_mask(near, tags, _mm512_set1_epi32(query->skip));
             near = _mm512_mask_cmp_ps_mask(near, squared, outer, _CMP_LE_OQ);
             longest = _mm512_mask_max_ps(longest, near, longest, squared);
-            _mm512_storeu_si512(s.hit_slots + n_hits, _mm512_mask_compress_epi32(slots, near, slots));
-            _mm_storeu_si128((__m128i *)(s.hit_queries + n_hits), asker);
+            _mm512_storeu_si512(s.hit_indices + n_hits, _mm512_mask_compress_epi32(indices, near, indices));
+            _mm_storeu_si128((__m128i *)(s.hit_queries + n_hits), query_point);
             n_hits += __builtin_popcount(near);
         } while ((first += 16) < end);
     }
-    search->doubtful = _mm512_cmp_ps_mask(longest, _mm512_set1_ps(s.inner), _CMP_GE_OQ);
+    search->borderline = _mm512_cmp_ps_mask(longest, _mm512_set1_ps(s.inner), _CMP_GE_OQ);
     return (int32_t)n_hits;
 }
 

@@ -22,9 +22,9 @@ cdef extern from "filter.h" nogil:
         float inner, outer
         Span *spans
         uint8_t *masks
-        int32_t *hit_slots
+        int32_t *hit_indices
         uint8_t *hit_queries
-        int doubtful
+        int borderline
 
     ctypedef int32_t (*Filter)(Search *, const Run *, int32_t) noexcept nogil
     int32_t filter_portable(Search *, const Run *, int32_t) noexcept

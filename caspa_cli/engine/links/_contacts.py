@@ -5,7 +5,7 @@ import numpy as np
 from cython import address, double
 from cython.cimports.caspa_cli.engine.clusters._forest import Forest
 from cython.cimports.caspa_cli.engine.geometry._grid import Grid
-from cython.cimports.caspa_cli.engine.geometry._search import PATIENCE, Asker, Neighbours
+from cython.cimports.caspa_cli.engine.geometry._search import PATIENCE, Neighbours, QueryPoint
 from cython.cimports.caspa_cli.engine.geometry.filter import OVERRUN
 from cython.cimports.cpython.exc import PyErr_CheckSignals
 from cython.cimports.libc.stdint import int32_t
@@ -20,7 +20,7 @@ class Contacts:
     neighbours: Neighbours
     known: Forest
     no_tags: int32_t[::1]
-    slot: int32_t
+    index: int32_t
     done = cython.declare(cython.bint, visibility="readonly")
 
     def __init__(self, grid: Grid, known: Forest | None = None) -> None:
@@ -31,7 +31,7 @@ class Contacts:
         self.neighbours.search.tags = address(self.no_tags[0])
 
     def take(self, enough: cython.Py_ssize_t) -> tuple[np.ndarray, np.ndarray]:
-        """The next contacts, until there are `enough` or no more: rows of (slot, slot, shift), and their lengths."""
+        """The next contacts, until there are `enough` or no more: rows of (i, j, shift), and their lengths."""
         hit: int32_t
         k: cython.int
         sift: cython.bint = self.known is not None
@@ -54,15 +54,17 @@ class Contacts:
                         lengths = grown(lengths, count, len(rows))
                         row_view, length_view = rows, lengths
                 for hit in range(n_hits):
-                    asker: cython.pointer[Asker] = self.neighbours.askers + self.neighbours.search.hit_queries[hit]
-                    j: int32_t = self.neighbours.search.hit_slots[hit]
-                    if sift and self.known.explains(asker.slot, j, asker.shift):
+                    query_point: cython.pointer[QueryPoint] = (
+                        self.neighbours.query_points + self.neighbours.search.hit_queries[hit]
+                    )
+                    j: int32_t = self.neighbours.search.hit_indices[hit]
+                    if sift and self.known.explains(query_point.index, j, query_point.shift):
                         continue
-                    row_view[count, 0] = asker.slot
+                    row_view[count, 0] = query_point.index
                     row_view[count, 1] = j
                     for k in range(3):
-                        row_view[count, 2 + k] = asker.shift[k]
-                    length_view[count] = self.grid.distance(asker.slot, j, asker.shift)
+                        row_view[count, 2 + k] = query_point.shift[k]
+                    length_view[count] = self.grid.distance(query_point.index, j, query_point.shift)
                     count += 1
         return rows[:count], lengths[:count]
 
@@ -70,9 +72,9 @@ class Contacts:
     @cython.nogil
     @cython.exceptval(check=False)
     def fill_batch(self) -> cython.void:
-        while self.slot < self.grid.n:
-            self.slot += 1
-            if self.neighbours.ask(self.slot - 1, -1):
+        while self.index < self.grid.n:
+            self.index += 1
+            if self.neighbours.ask(self.index - 1, -1):
                 return
         while self.neighbours.next_image():
             if self.neighbours.ask_image(-1):

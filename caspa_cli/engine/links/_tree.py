@@ -21,7 +21,7 @@ DEEPEST = declare(cython.int, 60)  # below it, boxes are halved by count, which 
 Box = cython.struct(
     low=double[3], high=double[3], first=int32_t, end=int32_t, left=int32_t, is_uniform=cython.bint
 )  # `left` is 0 for a leaf, and the right half follows it
-Found = cython.struct(length=double, row=int32_t[6])  # two slots, a shift, and padding
+Found = cython.struct(length=double, row=int32_t[6])  # i, j, a shift, and padding
 FOUND = np.dtype([("length", "f8"), ("row", "i4", 6)])
 
 
@@ -33,8 +33,8 @@ class BoxTree:
     kept: object
     boxes: cython.pointer[Box]
     n_boxes: int32_t
-    slots: int32_t[::1]
-    places: int32_t[:, ::1]  # each slot's root, and its offset as `Forest.place` gives it
+    indices: int32_t[::1]
+    places: int32_t[:, ::1]  # each point's root, and its offset as `Forest.place` gives it
     kinds: int32_t[::1]
     may_touch: uint8_t[:, ::1]
     shift: int32_t[3]
@@ -47,10 +47,10 @@ class BoxTree:
     out_of_memory: cython.bint
 
     def __init__(self, forest: Forest, kinds: np.ndarray, may_touch: np.ndarray) -> None:
-        """`kinds` has an entry a particle, and `may_touch` a byte for each pair of kinds. There must be a particle."""
+        """`kinds` has an entry per particle, and `may_touch` a byte per pair of kinds. There must be a particle."""
         self.forest, self.grid = forest, forest.grid
         self.kinds, self.may_touch = kinds[self.grid.particle_of], may_touch
-        self.slots = np.arange(self.grid.n, dtype=np.int32)
+        self.indices = np.arange(self.grid.n, dtype=np.int32)
         self.places = np.empty((self.grid.n, 4), np.int32)
         self.kept = np.empty(2 * cast(cython.Py_ssize_t, self.grid.n) * cython.sizeof(Box), np.uint8)
         self.boxes = cast(cython.pointer[Box], start_of(self.kept))
@@ -72,8 +72,8 @@ class BoxTree:
             box.low[k], box.high[k] = INFINITY, -INFINITY
         for at in range(first, end):
             for k in range(3):
-                box.low[k] = min(box.low[k], self.grid.wrapped[self.slots[at]][k])
-                box.high[k] = max(box.high[k], self.grid.wrapped[self.slots[at]][k])
+                box.low[k] = min(box.low[k], self.grid.wrapped[self.indices[at]][k])
+                box.high[k] = max(box.high[k], self.grid.wrapped[self.indices[at]][k])
 
     @cython.cfunc
     @cython.nogil
@@ -91,9 +91,9 @@ class BoxTree:
         middle: double = (box.low[axis] + box.high[axis]) / 2
         split: int32_t = first
         for at in range(first, end):
-            slot: int32_t = self.slots[at]
-            self.slots[at], self.slots[split] = self.slots[split], slot
-            split += self.grid.wrapped[slot][axis] < middle
+            index: int32_t = self.indices[at]
+            self.indices[at], self.indices[split] = self.indices[split], index
+            split += self.grid.wrapped[index][axis] < middle
         if split == first or split == end or depth > DEEPEST:  # noqa: SIM109
             split = first + (end - first) // 2
         box.left = self.n_boxes
@@ -107,7 +107,7 @@ class BoxTree:
         number: int32_t
         with cython.nogil:
             for at in range(self.grid.n):
-                self.places[at, 0] = self.forest.place(self.slots[at], address(self.places[at, 1]))
+                self.places[at, 0] = self.forest.place(self.indices[at], address(self.places[at, 1]))
             for number in range(self.n_boxes - 1, -1, -1):
                 box: cython.pointer[Box] = self.boxes + number
                 box.is_uniform = True
@@ -127,7 +127,7 @@ class BoxTree:
         return memcmp(address(self.places[one, 0]), address(self.places[other, 0]), 16) == 0
 
     def contacts(self, shifts: cython.const[int32_t][:, ::1], reach: double) -> tuple[np.ndarray, np.ndarray]:
-        """Rows of (slot, slot, shift) within `reach`, and their lengths: all that can change the forest."""
+        """Rows of (i, j, shift) within `reach`, and their lengths: all that can change the forest."""
         number: cython.Py_ssize_t
         k: cython.int
         self.survey()
@@ -171,7 +171,7 @@ class BoxTree:
         if self.squared_gap(one, other) >= self.reach * self.reach:
             return
         if one.is_uniform and other.is_uniform:
-            if not self.forest.explains(self.slots[one.first], self.slots[other.first], self.shift):
+            if not self.forest.explains(self.indices[one.first], self.indices[other.first], self.shift):
                 self.best.length = self.reach
                 self.seek_shortest(one, other)
                 self.keep_best()
@@ -206,10 +206,14 @@ class BoxTree:
         if not (one.left or other.left):
             for i in range(one.first, one.end):
                 for j in range(other.first, other.end):
-                    if self.may_touch[self.kinds[self.slots[i]], self.kinds[self.slots[j]]]:
-                        length: double = self.grid.distance(self.slots[i], self.slots[j], self.shift)
+                    if self.may_touch[self.kinds[self.indices[i]], self.kinds[self.indices[j]]]:
+                        length: double = self.grid.distance(self.indices[i], self.indices[j], self.shift)
                         if length < self.best.length:
-                            self.best.length, self.best.row[0], self.best.row[1] = length, self.slots[i], self.slots[j]
+                            self.best.length, self.best.row[0], self.best.row[1] = (
+                                length,
+                                self.indices[i],
+                                self.indices[j],
+                            )
             return
         ones = declare(cython.pointer[Box][2], [one, one])
         others = declare(cython.pointer[Box][2], [other, other])

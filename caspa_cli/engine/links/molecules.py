@@ -9,7 +9,7 @@ from caspa_cli.engine.frame import Frame
 from caspa_cli.engine.geometry.cell import OPEN, Cell, make_cell
 from caspa_cli.engine.geometry.positions import checked_positions
 from caspa_cli.engine.links import _molecules
-from caspa_cli.errors import doubt
+from caspa_cli.errors import warn
 
 _MOST_COMPARISONS = 10**7  # in one molecule. Past that, its pieces follow each other as they are listed
 _LONG_BOND = 6  # times the median
@@ -41,7 +41,7 @@ def check_bond_lengths(frame: Frame, bonds: np.ndarray) -> None:
     else:
         return
     first, second = frame.particles.identifiers[bonds[squares.argmax()]]
-    doubt(
+    warn(
         "bond lengths",
         f"in frame {frame.index} the bond of particles {first} and {second} is {longest:.3g} long, {fault}; check that "
         "the bonds are of this system and this time, and give bonds that change with --bond-file",
@@ -123,7 +123,7 @@ def _place_as_stated(frame: Frame, points: np.ndarray, loose: _Loose, is_compact
     stated = checked_positions(frame.unwrapped[loose.members], cell)
     points += stated[loose.leader] - points[loose.leader]
     if (is_compact & (guessed_spans < 0.25) & (_spans(points, loose, cell) > 0.75)).any():
-        doubt(
+        warn(
             "unwrapped",
             f"in frame {frame.index} the image flags or unwrapped positions put close particles of one molecule a "
             "cell apart; if they were never set, give a topology with bonds, or leave those columns out",
@@ -138,24 +138,26 @@ def _place_by_guess(frame: Frame, points: np.ndarray, loose: _Loose, is_compact:
     steps, squares = nearest_vectors(points, np.column_stack([np.arange(n - 1), np.arange(1, n)]), cell)
     is_inner = np.diff(loose.molecule) == 0
     is_far = is_inner & (np.abs(steps @ cell.reciprocal.T).max(axis=1) > _NEAR_HALF)
-    in_doubt = (is_far & (is_compact & (n_pieces == n_members))[loose.molecule[1:]]).any()
+    is_ambiguous = (is_far & (is_compact & (n_pieces == n_members))[loose.molecule[1:]]).any()
     is_short = squares < min(9 * np.median(squares[is_inner]), (cell.thinnest / 4) ** 2)
     for number in np.flatnonzero(~is_compact):
         start, end = loose.starts[number : number + 2]
         own, pieces, size = points[start:end], loose.piece[start:end], end - start
         sizes = np.bincount(pieces - pieces.min())
-        in_doubt |= np.count_nonzero(sizes > 1) != 1
+        is_ambiguous |= np.count_nonzero(sizes > 1) != 1
         if n_pieces[number] == size:
             own[1:] = own[0] + steps[start : end - 1].cumsum(axis=0)
             pieces = np.append(0, (~is_short[start : end - 1]).cumsum()).astype(np.int32)
             sizes = np.bincount(pieces)
         if size * (size - sizes.max()) > _MOST_COMPARISONS:
-            in_doubt = True
+            is_ambiguous = True
             _follow_the_order(own, loose.leader[start:end] - start, cell)
         elif sizes.max() < size:
-            in_doubt |= _molecules.join_nearest(own, pieces, cell.lattice, cell.reciprocal) > (cell.thinnest / 4) ** 2
-    if in_doubt:
-        doubt(
+            is_ambiguous |= (
+                _molecules.join_nearest(own, pieces, cell.lattice, cell.reciprocal) > (cell.thinnest / 4) ** 2
+            )
+    if is_ambiguous:
+        warn(
             "unwrapped",
             f"in frame {frame.index} a molecule spans about half the cell or more, and no bonds say how, so it is made "
             "whole by a guess that may invent or hide percolation; give a topology with bonds, or dump xu yu zu",

@@ -15,18 +15,18 @@ from caspa_cli.engine.geometry.positions import make_grid
 from caspa_cli.engine.links._contacts import Contacts
 from caspa_cli.engine.links._tree import BoxTree
 
-_GROWTH = 1.5  # of the reach, from one rung to the next
+_GROWTH = 1.5  # of the reach, from one shell to the next
 _CROWDING_FOR_SWEEPS, _CROWDING_FOR_THRESHOLDS = 24, 2  # other points in a point's cell, beyond which lists get long
 
 
-class _Ladder:
-    """A forest, and the contacts still to join it, in rungs of growing reach.
+class _Sweep:
+    """A forest, and the contacts still to join it, in distance shells.
 
-    The first rung comes from the cell list, at a reach that keeps it short. The others come from a tree of boxes.
+    The first shell comes from the cell list, at a reach that keeps it short. The others come from a tree of boxes.
     """
 
     def __init__(self, sites: Sites, low: float, first_reach: float, high: float, crowding: float) -> None:
-        """The forest starts at cutoff `low`, if that is within the first rung."""
+        """The forest starts at cutoff `low`, if that is within the first shell."""
         sites.cell.check_cutoff(high)
         self._sites, self._high = sites, high
         grid = _sparse_grid(sites, min(first_reach, high, sites.cell.thinnest), crowding)
@@ -37,8 +37,8 @@ class _Ladder:
         self.forest = Forest(grid, Neighbours(grid, low, *by_kind) if self._starts_joined else None)
         add_links(self.forest, [*sites.links, *_fixed_contacts(sites)])
 
-    def rungs(self) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
-        """Each reach, with rows of contacts and their lengths. The caller links a rung before it takes the next."""
+    def shells(self) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
+        """Each reach, with rows of contacts and their lengths. The caller links a shell before it takes the next."""
         forest, grid = self.forest, self.forest.grid
         contacts, lengths = Contacts(grid, forest if self._starts_joined else None).take(sys.maxsize)
         if self._sites.pairs is not None:
@@ -87,19 +87,19 @@ def _shifts_within(cell: Cell, reach: float) -> np.ndarray:
 
 def sweep(sites: Sites, cutoffs: Sequence[float], min_size: int) -> Iterator[Census]:
     """The clusters at each of the ascending cutoffs."""
-    ladder = _Ladder(sites, cutoffs[0], cutoffs[-1], cutoffs[-1], _CROWDING_FOR_SWEEPS)
+    growing = _Sweep(sites, cutoffs[0], cutoffs[-1], cutoffs[-1], _CROWDING_FOR_SWEEPS)
     remaining, census = list(cutoffs), None
-    for reach, contacts, lengths in ladder.rungs():
+    for reach, contacts, lengths in growing.shells():
         group = [cutoff for cutoff in remaining if cutoff <= reach]
         remaining = remaining[len(group) :]
-        rung = np.searchsorted(group, lengths, side="right").astype(np.uint16)
-        ends = np.bincount(rung, minlength=len(group) + 1).cumsum()
-        for number, joining in enumerate(np.split(np.argsort(rung, kind="stable"), ends[:-1])):
+        shell = np.searchsorted(group, lengths, side="right").astype(np.uint16)
+        ends = np.bincount(shell, minlength=len(group) + 1).cumsum()
+        for number, joining in enumerate(np.split(np.argsort(shell, kind="stable"), ends[:-1])):
             if len(joining):
-                ladder.forest.link_contacts(contacts, joining)
+                growing.forest.link_contacts(contacts, joining)
                 census = None
             if number < len(group):
-                yield (census := census or take_census(ladder.forest, sites, min_size))
+                yield (census := census or take_census(growing.forest, sites, min_size))
 
 
 def thresholds(sites: Sites, max_cutoff: float) -> list[float]:
@@ -114,11 +114,11 @@ def thresholds(sites: Sites, max_cutoff: float) -> list[float]:
     # Percolation begins at about the mean spacing. This affects only the speed.
     spans = [*cell.heights, *(np.ptp(positions @ axis) for axis in cell.frame[cell.rank :])]
     spacing = ((np.cumprod(sorted(spans, reverse=True)) / len(positions)) ** (1 / np.arange(1, 4))).max()
-    ladder = _Ladder(sites, 0, 0.9 * spacing, max_cutoff, _CROWDING_FOR_THRESHOLDS)
-    forest, rungs = ladder.forest, ladder.rungs()
+    growing = _Sweep(sites, 0, 0.9 * spacing, max_cutoff, _CROWDING_FOR_THRESHOLDS)
+    forest, shells = growing.forest, growing.shells()
     found = [0.0] * forest.max_dimension
-    while len(found) < cell.rank and (rung := next(rungs, None)):
-        _, contacts, lengths = rung
+    while len(found) < cell.rank and (shell := next(shells, None)):
+        _, contacts, lengths = shell
         order, used = np.argsort(lengths), 0
         while len(found) < cell.rank:
             used += forest.link_contacts(contacts, order[used:], len(found) + 1)
@@ -131,7 +131,7 @@ def thresholds(sites: Sites, max_cutoff: float) -> list[float]:
 def contact_batches(
     positions: np.ndarray, cell: Cell, cutoff: float, batch: int = 1 << 15
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Every contact once, in batches: the particle of each slot, rows of (slot, slot, shift), and lengths."""
+    """Every contact once, in batches: the particle of each point, rows of (i, j, shift), and lengths."""
     grid = make_grid(positions, cell, cutoff)
     contacts = Contacts(grid)
     while not contacts.done:

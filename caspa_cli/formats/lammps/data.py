@@ -8,7 +8,7 @@ import numpy as np
 
 from caspa_cli.engine.frame import Fact, Frame, Labels, Particles
 from caspa_cli.engine.links.molecules import bonded_molecules
-from caspa_cli.errors import InputError, doubt, listing
+from caspa_cli.errors import InputError, listing, warn
 from caspa_cli.formats.lammps.atom_styles import SHAPE_SECTIONS, STYLES, hybrid_candidates, hybrid_columns, shape_sizes
 from caspa_cli.formats.record import Format
 from caspa_cli.formats.source import PLAIN, Request, check_count, lammps_molecules
@@ -42,7 +42,7 @@ class DataFile(TextSource):
         with self.frame_text(0) as data:
             parser = _Parser(data)
             if not data[-1:].isspace() and list(parser.sections)[-1] in ("Atoms", "Bonds"):
-                doubt("last line", f"{self.path}: the last line has no line end, so its last number may be truncated")
+                warn("last line", f"{self.path}: the last line has no line end, so its last number may be truncated")
             return parser.frame()
 
 

@@ -195,6 +195,6 @@ DUMP = Format(
     aliases=("DUMP", "LAMMPSTRJ"),
     signature=rb"\s*ITEM:",
     states=("cell", "periodicity", "unit", "step", "time", "ids", "types", "molecules", "masses", "unwrapped"),
-    note="`atom` and `custom`, in one file or one a processor; any column for `--select`",
+    note="`atom` and `custom`, in one file or one per processor; any column for `--select`",
     writer=DumpWriter,
 )

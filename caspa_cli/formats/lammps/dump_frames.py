@@ -20,7 +20,7 @@ _USUAL = {
     **dict.fromkeys(("molid", "molecule", "moleculeid", "moleculeidentifier"), "mol"),
 }
 
-# As LAMMPS writes nearly every one. Taking two headers a frame line by line would be a tenth of a run.
+# As LAMMPS writes nearly every one. Taking two headers per frame line by line would be a tenth of a run.
 _PLAIN_HEADER = re.compile(
     rb"(?:ITEM: TIME\n(\d{1,18}(?:\.\d{1,20})?)\n)?ITEM: TIMESTEP\n(\d{1,18})\nITEM: NUMBER OF ATOMS\n(\d{1,9})\n"
     rb"ITEM: BOX BOUNDS ([a-z ]{1,40})\n" + rb"([-\d][-+.\de ]{0,200}\d)\n" * 3 + rb"ITEM: ATOMS ([a-z][ -~]{0,4000})\n"

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from caspa_cli.engine.frame import Frame, Labels, Particles
-from caspa_cli.errors import InputError, doubt, located
+from caspa_cli.errors import InputError, located, warn
 from caspa_cli.formats.source import PLAIN, Request, Source
 
 _MOST_OPEN = 64
@@ -97,7 +97,7 @@ def join_processors(dumps: Sequence[Source]) -> list[Source]:
     counts = [len(each.files) for each in joined]
     if min(counts) < max(counts):
         short = joined[counts.index(min(counts))]
-        doubt("processors", f"{short.path} has {min(counts)} of {max(counts)} processors' files; give all, or none")
+        warn("processors", f"{short.path} has {min(counts)} of {max(counts)} processors' files; give all, or none")
     return joined
 
 
@@ -114,7 +114,7 @@ def _runs_among(group: list[Source]) -> list[list[Source]]:
         run[0].append(each)
         run[1].append(first)
         if len(run[0]) == 2 and first.particles.ids is None:
-            doubt(
+            warn(
                 "processors",
                 f"{run[0][0].path} and {each.path} have no ids, and fill different parts of one box at one step, so "
                 "they are taken as the files of two processors; if they are two runs, analyse each by itself",

@@ -77,7 +77,7 @@ class MDAnalysisSource(RewrittenSource):
         with guarded("the frame cannot be read", "leave it out with --start or --stop"):
             step = self.handle[frame]
             dimensions = step.dimensions
-            # Without either, MDAnalysis would make up a picosecond a frame.
+            # Without either, MDAnalysis would make up a picosecond per frame.
             time = float(step.time) if "time" in step.data or "dt" in step.data else None
             positions = step.positions.copy()
         vectors = None if dimensions is None or not dimensions[:3].any() else cell_vectors(dimensions)

@@ -7,7 +7,7 @@ from caspa_cli.formats.text.frames import Finding, Found, TextSource
 
 
 class CountedFrames(TextSource):
-    """A frame is two lines, one of which is the count, then a line a particle, then `n_closing_lines`."""
+    """A frame is two lines, one of which is the count, then a line per particle, then `n_closing_lines`."""
 
     count_line = 0
     n_closing_lines = 0

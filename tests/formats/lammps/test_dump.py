@@ -136,9 +136,9 @@ def test_respelled_files(respell, caplog):
 
 
 def test_large_frames_are_found_by_leaps_whatever_their_lengths():
-    chance = np.random.default_rng(3)
+    generator = np.random.default_rng(3)
     counts = [2000, 2000, 2000, 2000, 1990, 20, 2000, 1000, 1000, 2000, 2000]
-    frames = [chance.random((n, 3)).round(2 if k in (7, 8) else 9) for k, n in enumerate(counts)]
+    frames = [generator.random((n, 3)).round(2 if k in (7, 8) else 9) for k, n in enumerate(counts)]
     for read, written in zip(read_frames(write_dump("run.dump", frames)), frames, strict=True):
         np.testing.assert_allclose(read.positions, written)
 
@@ -150,7 +150,7 @@ def test_one_file_a_frame_out_of_order(caplog):
 
 
 @pytest.mark.parametrize(
-    ("pieces", "times", "warning"),
+    ("segments", "times", "warning"),
     [
         ([(0, 1, 2), (2, 3)], [0, 1, 2, 3], "repeated"),
         ([(0, 1, 2, 3, 2, 3, 4)], [0, 1, 2, 3, 4], "2 repeated"),
@@ -159,8 +159,8 @@ def test_one_file_a_frame_out_of_order(caplog):
         ([(0, 0, 0)], [0, 1, 2], ""),
     ],
 )
-def test_restarts(pieces, times, warning, caplog):
-    paths = [saved(at_steps(*steps), f"part{k}") for k, steps in enumerate(pieces)]
+def test_restarts(segments, times, warning, caplog):
+    paths = [saved(at_steps(*steps), f"part{k}") for k, steps in enumerate(segments)]
     assert [frame.time for frame in read_frames(*paths)] == times
     assert warning in caplog.text
     assert bool(warning) == bool(caplog.text)
@@ -236,11 +236,11 @@ def test_the_quick_way_through_a_header_is_as_the_general_one():
         except InputError as error:
             return str(error)
 
-    chance = random.Random(0)
+    generator = random.Random(0)
     for before in ("", "ITEM: TIME\n2.5\n"):
         valid = dump_frame(POINTS[0, :1], TILTED, before=before).encode()
         assert dump_frames._PLAIN_HEADER.match(valid)
-        for data in (valid, *(mutated(valid, chance) for _ in range(2000))):
+        for data in (valid, *(mutated(valid, generator) for _ in range(2000))):
             assert outcome(dump_frames.parse_header, data) == outcome(dump_frames.parse_any_header, data)
 
 

@@ -14,21 +14,21 @@ from caspa_cli.formats.text.rows import parse_rows
 KINDS = {"id": int, "type": str, "element": str, "q": float}
 
 
-def random_table(chance, n_rows):
+def random_table(generator, n_rows):
     """Text in one of the styles that programs write, the names of its columns, and its words."""
-    names = [*"xyz", *chance.sample(["id", "type", "element", "q", "unread"], chance.randrange(6))]
-    chance.shuffle(names)
-    style = chance.choice(["g", "g", ".3f", ".5f", ".0f", "#.0f", ".7g", "+.2f", ".2e"])
+    names = [*"xyz", *generator.sample(["id", "type", "element", "q", "unread"], generator.randrange(6))]
+    generator.shuffle(names)
+    style = generator.choice(["g", "g", ".3f", ".5f", ".0f", "#.0f", ".7g", "+.2f", ".2e"])
 
     def word(name):
         if name == "id":
-            return str(chance.randrange(-9, 10 ** chance.randrange(1, 11)))
+            return str(generator.randrange(-9, 10 ** generator.randrange(1, 11)))
         if name in ("type", "element"):
-            return chance.choice(["1", "2", "12", "C", "Cl", "é", "a_long_name"])
-        return format(chance.gauss(0, 10 ** chance.randrange(-2, 7)), style)
+            return generator.choice(["1", "2", "12", "C", "Cl", "é", "a_long_name"])
+        return format(generator.gauss(0, 10 ** generator.randrange(-2, 7)), style)
 
     words = [[word(name) for name in names] for _ in range(n_rows)]
-    start, gap, end = (chance.choice(ways) for ways in (["", "", "  "], [" ", "\t", "   "], ["\n", " \n", "\r\n"]))
+    start, gap, end = (generator.choice(ways) for ways in (["", "", "  "], [" ", "\t", "   "], ["\n", " \n", "\r\n"]))
     return "".join(start + gap.join(row) + end for row in words).encode(), names, words
 
 
@@ -45,8 +45,8 @@ def outcome(data, n_rows, names, ragged=False):
 @pytest.mark.usefixtures("each_vector_width")
 def test_tables_equal_pythons():
     for seed in range(100):
-        chance = random.Random(seed)
-        data, names, words = random_table(chance, chance.randrange(1, 700))
+        generator = random.Random(seed)
+        data, names, words = random_table(generator, generator.randrange(1, 700))
         expected = {}
         for name, column in zip(names, zip(*words, strict=True), strict=True):
             kind = KINDS.get(name, float)
@@ -59,10 +59,15 @@ def test_tables_equal_pythons():
 def test_both_paths_treat_damage_alike(each_vector_width):
     seen = Counter()
     for seed in range(60):
-        chance = random.Random(seed)
-        data, names, words = random_table(chance, chance.choice([20, 20, 400]))
+        generator = random.Random(seed)
+        data, names, words = random_table(generator, generator.choice([20, 20, 400]))
         for _ in range(200):
-            arguments = mutated(data, chance), len(words) - chance.choice([0, 0, 0, 1]), names, chance.random() < 0.4
+            arguments = (
+                mutated(data, generator),
+                len(words) - generator.choice([0, 0, 0, 1]),
+                names,
+                generator.random() < 0.4,
+            )
             _vectors.use("avx2")
             by_columns = outcome(*arguments)
             _vectors.use("portable")
@@ -80,11 +85,15 @@ def test_a_comment_as_long_as_a_row_is_no_row():
 
 @pytest.mark.usefixtures("each_vector_width")
 def test_numbers_equal_pythons():
-    chance = random.Random(0)
+    generator = random.Random(0)
     words = ["0", "-0", "+1", ".5", "5.", "1E5", "1e+05", "1e-320", "0.000000000000000000000000123456", "1" + "0" * 30]
     for _ in range(20_000):
-        value = chance.choice([-1, 1]) * 10 ** chance.uniform(-35, 35) if chance.random() < 0.3 else chance.gauss(0, 50)
-        words.append(format(value, f".{chance.randrange(25)}{chance.choice('efgE')}"))
+        value = (
+            generator.choice([-1, 1]) * 10 ** generator.uniform(-35, 35)
+            if generator.random() < 0.3
+            else generator.gauss(0, 50)
+        )
+        words.append(format(value, f".{generator.randrange(25)}{generator.choice('efgE')}"))
     parsed = parse_rows("\n".join(words).encode(), 0, len(words), ["a"], kinds={"a": float}).numbers["a"]
     expected = np.array([float(word) for word in words])
     np.testing.assert_allclose(parsed, expected, rtol=1e-15, atol=1e-300)
