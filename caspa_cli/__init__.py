@@ -34,13 +34,14 @@ if TYPE_CHECKING:
 
 _NAMES_IN = {
     "api.analysis_base": "CaSPA",
-    "api.arrays": "find_clusters find_domains",
+    "api.arrays": "find_clusters find_domains find_links",
     "api.coordinates": "info stitch",
     "api.reports": "compare export merge plot summary",
     "api.studies": "analyze domains profile rdf sweep thresholds",
     "api.transformation": "Stitch",
     "engine.clusters.measure": "Clusters",
     "engine.domains.measure": "Domains",
+    "engine.links.listing": "Links",
     "results.stored": "Results read_results",
     "trajectory.universe": "load_universe",
 }

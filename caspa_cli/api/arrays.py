@@ -1,18 +1,20 @@
-"""`find_clusters` and `find_domains`: the engine for callers with arrays of their own."""
+"""The engine for callers with arrays of their own."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from caspa_cli.engine.clusters.measure import Clusters, cluster
+from caspa_cli.engine.clusters.measure import Clusters, Sites, checked_weights, measure
 from caspa_cli.engine.compute._threads import using_threads
 from caspa_cli.engine.domains.measure import Density, Domains
 from caspa_cli.engine.domains.voxels import mean_spacing
 from caspa_cli.engine.frame import Frame, Labels, Particles
 from caspa_cli.engine.geometry.cell import OPEN, Cell, cell_vectors, make_cell, parse_periodic
 from caspa_cli.engine.geometry.positions import checked_positions
-from caspa_cli.engine.links.rules import Connectivity, connect
+from caspa_cli.engine.links.listing import Links, list_links
+from caspa_cli.engine.links.rules import Rules, sites_of
 from caspa_cli.errors import InputError, listing
 
 
@@ -25,7 +27,7 @@ def find_clusters(
     min_size: int = 3,
     weights: ArrayLike | None = None,
     origin: ArrayLike | None = None,
-    pairs: Mapping[tuple[object, object], float] | None = None,
+    pairs: Mapping[tuple[Any, Any], float] | None = None,
     types: ArrayLike | None = None,
     bonds: ArrayLike | None = None,
     molecules: ArrayLike | None = None,
@@ -59,31 +61,71 @@ def find_clusters(
     box = _cell_of(cell, periodic, origin)
     _check_count("min_size", min_size)
     _check_count("threads", threads)
+    with using_threads(threads):
+        sites = _sites(positions, box, cutoff, pairs, types, bonds, molecules, centers, weights, every_link=False)
+        return measure(sites, min_size, weights=weights)[0]
+
+
+def find_links(
+    positions: ArrayLike,
+    cell: ArrayLike | None,
+    cutoff: float | None = None,
+    *,
+    periodic: str | bool | Sequence[bool] = "xyz",
+    weights: ArrayLike | None = None,
+    origin: ArrayLike | None = None,
+    pairs: Mapping[tuple[Any, Any], float] | None = None,
+    types: ArrayLike | None = None,
+    bonds: ArrayLike | None = None,
+    molecules: ArrayLike | None = None,
+    centers: bool = False,
+) -> Links:
+    """List which particles are joined, and through which periodic image.
+
+    The arguments are those of `find_clusters`, whose clusters are just what these links connect. A bond and a contact
+    between the same two are one link. With `molecules`, each particle is linked to the first of its molecule, and a
+    contact of `centers` links those first particles.
+
+    >>> links = find_links([[0.2, 0, 0], [9.9, 0, 0]], [10, 10, 10], cutoff=1.0)
+    >>> links.pairs.tolist(), links.images.tolist()
+    ([[0, 1]], [[-1, 0, 0]])
+
+    Raises:
+        ValueError: if an argument is malformed, not finite, or past a limit.
+    """
+    box = _cell_of(cell, periodic, origin)
+    return list_links(_sites(positions, box, cutoff, pairs, types, bonds, molecules, centers, weights, every_link=True))
+
+
+def _sites(
+    positions: ArrayLike,
+    cell: Cell,
+    cutoff: float | None,
+    pairs: Mapping[tuple[Any, Any], float] | None,
+    types: ArrayLike | None,
+    bonds: ArrayLike | None,
+    molecules: ArrayLike | None,
+    centers: bool,
+    weights: ArrayLike | None,
+    every_link: bool,
+) -> Sites:
     if centers and molecules is None:
         raise InputError("centers=True needs molecules")
+    cutoff = None if cutoff is None else float(cutoff)
     if cutoff is not None and not pairs and bonds is None and molecules is None:
-        with using_threads(threads):
-            return cluster(positions, box, float(cutoff), min_size=min_size, weights=weights)
-
-    rules = Connectivity(
-        None if cutoff is None else float(cutoff),
-        _named_pairs(pairs),
-        bonds is not None,
-        molecules is not None,
-        centers,
-    )
-    points = checked_positions(positions, box)
+        return Sites(np.asarray(positions), cell, cutoff)
+    named_pairs = {(str(a), str(b)): float(own) for (a, b), own in (pairs or {}).items()}
+    rules = Rules(cutoff, named_pairs, bonds is not None, molecules is not None, centers)
+    points = checked_positions(positions, cell)
     n = len(points)
     particles = Particles(
         n,
         labels=_type_labels(types, rules, n),
         bonds=None if bonds is None else _checked_bonds(bonds, n),
         molecules=None if molecules is None else _numbered(_one_each(molecules, "molecules", n)),
-        masses=None if weights is None else _one_each(weights, "weights", n),
+        masses=checked_weights(weights, n),
     )
-    frame = Frame(points, particles, box.vectors, box.origin, box.periodic)
-    with using_threads(threads):
-        return connect(frame, rules, min_size=min_size, weights=weights, stitch=True)
+    return sites_of(Frame(points, particles, cell.vectors, cell.origin, cell.periodic), rules, every_link=every_link)
 
 
 def find_domains(
@@ -130,10 +172,6 @@ def _check_count(name: str, count: object) -> None:
         raise InputError(f"{name} must be a whole number of at least 1, not {count!r}")
 
 
-def _named_pairs(pairs: Mapping[tuple[object, object], float] | None) -> dict[tuple[str, str], float]:
-    return {(str(a), str(b)): float(cutoff) for (a, b), cutoff in (pairs or {}).items()}
-
-
 def _one_each(values: ArrayLike | None, name: str, n_particles: int) -> np.ndarray:
     array = np.asarray(values)
     if array.shape != (n_particles,):
@@ -141,7 +179,7 @@ def _one_each(values: ArrayLike | None, name: str, n_particles: int) -> np.ndarr
     return array
 
 
-def _type_labels(types: ArrayLike | None, rules: Connectivity, n_particles: int) -> dict[str, Labels]:
+def _type_labels(types: ArrayLike | None, rules: Rules, n_particles: int) -> dict[str, Labels]:
     if not rules.pairs:
         return {}
     present, codes = np.unique(_one_each(types, "types", n_particles), return_inverse=True)

@@ -108,13 +108,13 @@ def analyze(
     Returns:
         `clusters` and `frames`, and with `track`, `labels` and `species` also `events`, `labels` and `composition`.
     """
-    if settings.labels and running.output == STANDARD_OUTPUT and running.table != "labels":
-        raise UsageError("--labels needs a result file; give -o")
+    for table in ("labels", "links"):
+        if getattr(settings, table) and running.output == STANDARD_OUTPUT and running.table != table:
+            raise UsageError(f"--{table} needs a result file; give -o, or print it with --table {table}")
     if running.table == "composition" and not settings.species:
         raise UsageError("--table composition needs --species")
-    settings = replace(
-        settings, labels=settings.labels or running.table == "labels", track=settings.track or running.table == "events"
-    )
+    if implied := {"labels": "labels", "links": "links", "events": "track"}.get(running.table or ""):
+        settings = replace(settings, **dict.fromkeys([implied], True))  # type: ignore[arg-type]
     return _run(Analyze, files, reading, selection, settings, running)
 
 

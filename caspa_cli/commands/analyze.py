@@ -10,9 +10,12 @@ from caspa_cli.commands import options
 @options.connecting
 @options.flag("--track", help="Follow clusters through time: adds a track column and an events table.")
 @options.flag("--labels", help="Also store each particle's cluster in each frame.")
+@options.flag("--links", help="Also store every link: its two particles, the periodic image and the length.")
 @options.species("Count each species in each cluster: adds a composition table.")
 @options.choice(
-    "--table", of="clusters frames events labels composition", help="The table for standard output. Default: clusters."
+    "--table",
+    of="clusters frames events labels composition links",
+    help="The table for standard output. Default: clusters.",
 )
 @options.study
 def command(files: tuple[str, ...], **given: Any) -> None:

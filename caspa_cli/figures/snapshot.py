@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from caspa_cli.engine.frame import Frame
-from caspa_cli.engine.geometry.cell import OPEN, make_cell
-from caspa_cli.engine.links.rules import Connectivity
-from caspa_cli.engine.links.sweep import contact_batches
+from caspa_cli.engine.geometry.cell import OPEN
+from caspa_cli.engine.links.contacts import contact_links
+from caspa_cli.engine.links.rules import Rules, sites_of
 from caspa_cli.engine.species import species_of
 from caspa_cli.errors import log
 from caspa_cli.figures.scene import add_scale_bar, cell_edges, dot, legend_below, scene, tilted
@@ -23,7 +23,7 @@ MOST_LINES = 300_000
 
 
 def snapshot(
-    frame: Frame, rules: Connectivity, axes: np.ndarray, dimension: int, color: str | None, view: str | None, title: str
+    frame: Frame, rules: Rules, axes: np.ndarray, dimension: int, color: str | None, view: str | None, title: str
 ) -> Figure:
     """`axes` and `dimension` are those of the largest cluster."""
     lines = np.vstack([_contacts(frame, rules), _bonds(frame, rules)])
@@ -35,26 +35,21 @@ def snapshot(
     return compose([Panel("Snapshot", float(np.clip(7 * height / width + 0.6, 2.5, 7)), draw)], title)
 
 
-def _contacts(frame: Frame, rules: Connectivity) -> np.ndarray:
+def _contacts(frame: Frame, rules: Rules) -> np.ndarray:
     """Pairs of points that touch as they are drawn."""
-    reach = max([rules.cutoff or 0, *rules.pairs.values()])
     members = np.flatnonzero(frame.columns["cluster"] >= 0)
     found = [np.empty((0, 2), int)]
-    if reach and not rules.centers:
-        masks = {name: frame.particles.of_type(name) for pair in rules.pairs for name in pair}
-        for point_of, contacts, lengths in contact_batches(frame.positions[members], make_cell(None, OPEN), reach):
-            i, j = members[point_of[contacts[:, :2]]].T
-            limits = np.full(len(i), rules.cutoff or 0.0)
-            for (a, b), cutoff in rules.pairs.items():
-                limits[masks[a][i] & masks[b][j] | masks[a][j] & masks[b][i]] = cutoff
-            found.append(np.column_stack([i, j])[lengths < limits])
+    if (rules.cutoff or rules.pairs) and not rules.centers:
+        drawn = Frame(frame.positions, frame.particles, periodic=OPEN, selected=members)
+        for pairs, _ in contact_links(sites_of(drawn, Rules(rules.cutoff, rules.pairs))):
+            found.append(members[pairs])
             if sum(map(len, found)) > MOST_LINES:
                 log.info("contacts are not drawn, since there are over %s", f"{MOST_LINES:,}")
                 return found[0]
     return np.vstack(found)
 
 
-def _bonds(frame: Frame, rules: Connectivity) -> np.ndarray:
+def _bonds(frame: Frame, rules: Rules) -> np.ndarray:
     """Bonds among the first copies of the points, less those that the stitching cuts."""
     bonds = frame.particles.bonds
     if bonds is None or not (rules.bonds or rules.needs_molecules or (frame.columns["cluster"] < 0).any()):

@@ -21,6 +21,7 @@ _TABLES = (
     "events",
     "labels",
     "composition",
+    "links",
     "thresholds",
     "rdf",
     "profile",

@@ -12,7 +12,7 @@ import numpy as np
 
 from caspa_cli.engine.clusters.measure import Census
 from caspa_cli.engine.frame import Frame
-from caspa_cli.engine.links.rules import Connectivity, selected_bonds
+from caspa_cli.engine.links.rules import Rules, selected_bonds
 from caspa_cli.engine.species import LONGEST_NAME
 
 FORMAT_VERSION = 2
@@ -38,7 +38,7 @@ class Found(NamedTuple):
     finite_squares: float = 0
 
     @classmethod
-    def of(cls, frame: Frame, rules: Connectivity, census: Census, **rows: np.ndarray) -> "Found":
+    def of(cls, frame: Frame, rules: Rules, census: Census, **rows: np.ndarray) -> "Found":
         return cls(
             {**rows, "size": census.size, "dimension": census.dimension, "n_molecules": census.n_molecules},
             frame.index,
@@ -157,6 +157,9 @@ def dtype_of(columns: Sequence[Column]) -> np.dtype:
 
 
 LABELS = np.dtype([("frame", "i8"), ("id", "i8"), ("cluster", "i4")])
+LINKS = np.dtype(
+    [*((name, "i8") for name in ("frame", "id1", "id2", "image_a", "image_b", "image_c")), ("length", "f8")]
+)
 COMPOSITION = np.dtype(
     [("frame", "i8"), ("cluster", "i4"), ("species", SPECIES), ("size", "i8"), ("n_molecules", "i8")]
 )

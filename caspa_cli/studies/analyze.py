@@ -10,7 +10,8 @@ import numpy as np
 from caspa_cli.engine.clusters._composition import composition
 from caspa_cli.engine.clusters.measure import Clusters
 from caspa_cli.engine.frame import Frame
-from caspa_cli.engine.links.rules import selected_members
+from caspa_cli.engine.links.listing import list_links
+from caspa_cli.engine.links.rules import Rules, selected_members, sites_of
 from caspa_cli.errors import counted, located, warn
 from caspa_cli.results import tables
 from caspa_cli.running.study import Part, Study
@@ -27,6 +28,7 @@ class AnalyzeSettings(Connecting):
     track: bool = setting(flag, False)
     labels: bool = setting(flag, False)
     species: str | None = setting(species_kind)
+    links: bool = setting(flag, False)
 
 
 def found_in(frame: Frame, method: Method) -> tuple[Clusters, tables.Found]:
@@ -47,7 +49,7 @@ class Analyze(Study):
         )
         self._method = settings.method(self.reader, earlier)
         self._labels, self._track = settings.labels, settings.track
-        self._species = settings.species
+        self._species, self._links = settings.species, settings.links
         first = self.reader.first()
         if settings.species:
             with located(trajectory.files.first_path):
@@ -60,7 +62,8 @@ class Analyze(Study):
         self.dtypes |= {"events": tables.EVENTS} if settings.track else {}
         self.dtypes |= {"labels": tables.LABELS} if settings.labels else {}
         self.dtypes |= {"composition": tables.COMPOSITION} if settings.species else {}
-        own = {"labels": settings.labels, "track": settings.track, "species": settings.species}
+        self.dtypes |= {"links": tables.LINKS} if settings.links else {}
+        own = {"links": settings.links, "labels": settings.labels, "track": settings.track, "species": settings.species}
         self.settings = self._method.as_settings(self.reader) | own
 
     @property
@@ -98,6 +101,9 @@ class Analyze(Study):
             if self._species:
                 with located(self.reader.place(index)):
                     compositions.append(_composition_rows(frame, clusters, self._species))
+            if self._links:
+                with located(self.reader.place(index)):
+                    others.append(("links", _link_rows(frame, self._method.rules)))
             frames.append(found)
         if compositions:
             others.append(("composition", np.concatenate(compositions, dtype=tables.COMPOSITION, casting="no")))
@@ -135,6 +141,15 @@ class Analyze(Study):
 def _label_rows(frame: Frame, found: Clusters) -> np.ndarray:
     rows = np.empty(frame.n_selected, tables.LABELS)
     rows["frame"], rows["id"], rows["cluster"] = frame.index, frame.selected_ids, found.labels
+    return rows
+
+
+def _link_rows(frame: Frame, rules: Rules) -> np.ndarray:
+    links = list_links(sites_of(frame, rules, every_link=True))
+    rows = np.empty(len(links), tables.LINKS)
+    rows["frame"], (rows["id1"], rows["id2"]) = frame.index, frame.selected_ids[links.pairs].T
+    rows["image_a"], rows["image_b"], rows["image_c"] = links.images.T
+    rows["length"] = np.linalg.norm(links.vectors, axis=1)
     return rows
 
 

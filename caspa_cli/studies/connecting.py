@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from caspa_cli.engine.clusters.measure import Census, Clusters, measure
+from caspa_cli.engine.clusters.measure import Census, Clusters, Sites, measure
 from caspa_cli.engine.frame import Fact, Frame, Labels
-from caspa_cli.engine.links.rules import Connectivity, check_bonds, connect, particle_sites
+from caspa_cli.engine.links.rules import Rules, check_bonds, sites_of
 from caspa_cli.engine.species import species_of
 from caspa_cli.errors import InputError, UsageError, located, log, warn
 from caspa_cli.settings import assignments, flag, one_of, setting, several, whole
@@ -81,9 +81,9 @@ class Linking(BondFiles):
         looks_at_others = self.bonds or self.bond_file or self.pairs or whole or by_molecule or asks.others
         return Needs(*facts, types, self, only_selected=not looks_at_others)
 
-    def rules(self, reader: FrameReader, cutoff: float | None) -> Connectivity:
+    def rules(self, reader: FrameReader, cutoff: float | None) -> Rules:
         pairs = {pair: length.to(reader.trajectory.length_unit) for pair, length in self.pairs}
-        return Connectivity(cutoff, pairs, self.bonds or bool(reader.bond_history), self.whole_molecules, self.centers)
+        return Rules(cutoff, pairs, self.bonds or bool(reader.bond_history), self.whole_molecules, self.centers)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,7 +120,7 @@ class Connecting(Linking):
 class Method:
     """How a frame becomes clusters, with lengths in the trajectory's unit."""
 
-    rules: Connectivity
+    rules: Rules
     min_size: int = 3
     by_mass: bool = False
     auto_cutoff: bool = False
@@ -133,8 +133,7 @@ class Method:
         if weights is not None and self.least_mass:
             weights = np.where(weights == 0, self.least_mass, weights)
         check_bonds(frame, self.rules)
-        sites, cutoff = particle_sites(frame, self.rules)
-        return measure(sites, cutoff, self.min_size, self.min_molecules, weights=weights, stitch=stitch)
+        return measure(sites_of(frame, self.rules), self.min_size, self.min_molecules, weights=weights, stitch=stitch)
 
     def as_settings(self, reader: FrameReader) -> dict[str, Any]:
         return {
@@ -147,8 +146,9 @@ class Method:
         }
 
 
-def link_settings(rules: Connectivity, reader: FrameReader) -> dict[str, Any]:
-    settings = {name: value for name, value in rules.as_settings().items() if name != "cutoff"}
+def link_settings(rules: Rules, reader: FrameReader) -> dict[str, Any]:
+    settings = {name: value for name, value in vars(rules).items() if name != "cutoff"}
+    settings["pairs"] = {":".join(sorted(pair)): cutoff for pair, cutoff in rules.pairs.items()}
     return settings | {"bond_columns": reader.bond_history and reader.bond_history.columns}
 
 
@@ -165,7 +165,8 @@ def in_own_unit(cutoff: Length, reader: FrameReader) -> float:
         warn("periodicity", f"{trajectory.name} {flat}")  # or each particle would touch its own image
     if cutoff.unit is None and trajectory.from_gromacs and trajectory.length_unit == "A" and value < 4:
         with located(reader.place(frame.index)):
-            in_contact = connect(frame, Connectivity(value), min_size=2).size.sum() / max(frame.n_selected, 1)
+            found, _ = measure(Sites(frame.selected_positions, frame.cell, value), 2, stitch=False)
+        in_contact = found.size.sum() / max(frame.n_selected, 1)
         if in_contact < 0.05 or value < 1.5:
             log.warning(
                 "a cutoff of %g angstrom finds %s in frame %d; if you meant nm, write %gnm",

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from caspa_cli.engine.clusters.measure import Sites
 from caspa_cli.engine.frame import Frame
 from caspa_cli.engine.geometry.cell import Cell, shell_volumes
-from caspa_cli.engine.links.sweep import contact_batches
+from caspa_cli.engine.links.contacts import sorted_contacts
 from caspa_cli.errors import InputError, located, log
 from caspa_cli.formats.source import evenly
 from caspa_cli.running.study import Part, Study
@@ -125,13 +126,13 @@ def _count(frame: Frame, other: Frame | None, reach: float, n_bins: int) -> Samp
     if len(positions) * ideal.sum() > MAX_NEIGHBOURS:
         raise InputError(f"over {MAX_NEIGHBOURS:,} particles lie within {reach:g} of each; lower --max-distance")
     counts = np.zeros(n_bins + 1)
-    for particle_of, contacts, lengths in contact_batches(positions, cell, reach):
+    for grid, contacts, lengths in sorted_contacts(Sites(positions, cell, reach)):
         bins = (lengths * (n_bins / reach)).astype(np.intp)
         if sides is None and reach <= cell.thinnest:
             counts += 2 * np.bincount(bins, minlength=len(counts))
             continue
         i, j = contacts[:, 0], contacts[:, 1]
-        first, second = (np.ones((len(positions), 2), np.int8) if sides is None else sides[particle_of]).T
+        first, second = (np.ones((len(positions), 2), np.int8) if sides is None else sides[grid.particle_of]).T
         counts += np.bincount(bins, (first[i] * second[j] + first[j] * second[i]) * (i != j), len(counts))
     return {"pairs": counts[:-1], "ideal": n_pairs * ideal}
 

@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-from caspa_cli.engine.clusters.measure import cluster
+from caspa_cli.engine.clusters.measure import Sites, measure
 from caspa_cli.errors import InputError
 from caspa_cli.trajectory.files import open_files
 from caspa_cli.trajectory.reader import FrameReader, Needs
@@ -107,7 +107,7 @@ def analyse(path):
     with closing(Trajectory(open_files([str(path)], Reading()), Reading())) as trajectory:
         reader = FrameReader(trajectory, Selection(**selection), Needs(only_selected=True))
         for frame in map(reader.read, reader.frames):
-            cluster(frame.selected_positions, frame.cell, 1.0)
+            measure(Sites(frame.selected_positions, frame.cell, 1.0))
 
 
 def fuzz(folder, name, n_mutants):

@@ -1,6 +1,6 @@
 """One configuration's clusters: check the arrays, run the kernels, and name the results."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from caspa_cli.engine.clusters import _gyration
 from caspa_cli.engine.clusters._forest import Forest
+from caspa_cli.engine.geometry._grid import Grid
 from caspa_cli.engine.geometry._search import Neighbours
 from caspa_cli.engine.geometry.cell import Cell
 from caspa_cli.engine.geometry.positions import MAX_PARTICLES, make_grid
@@ -49,16 +50,14 @@ class Clusters:
         return len(self.size)
 
 
-@dataclass(frozen=True)
-class Links:
-    """Pairs of particles that are joined whatever their distance."""
+class LinkBatch(NamedTuple):
+    """Some of the links that a rule gives."""
 
-    pairs: np.ndarray  # (n, 2) indices
+    pairs: np.ndarray  # (n, 2) particles
     vectors: np.ndarray | None = None  # (n, 3) from the first to the second; None for the nearest image
 
 
-@dataclass(frozen=True)
-class PairCutoffs:
+class PairCutoffs(NamedTuple):
     kinds: np.ndarray  # (N,) int32 index into `cutoffs`
     cutoffs: np.ndarray  # (K, K) symmetric; 0 where two kinds never touch, and nan where the general cutoff holds
 
@@ -68,10 +67,21 @@ class Sites(NamedTuple):
 
     positions: np.ndarray
     cell: Cell
-    links: Sequence[Links] = ()
+    cutoff: float | None = None
+    links: Iterable[LinkBatch] = ()  # beyond the contacts, and gone through once
     pairs: PairCutoffs | None = None
     members: np.ndarray | None = None  # (n, 2) int32 rows of a site and its molecule, in order of molecule
     counts: np.ndarray | None = None  # (N,) int32 particles that each stands for, if not one
+
+    def search(self) -> tuple[Grid, Neighbours | None]:
+        """The cell list, and the search for contacts if there can be any."""
+        reach = self.cutoff
+        by_kind: tuple[np.ndarray, ...] = ()
+        if self.pairs is not None:
+            by_kind = (self.pairs.kinds, cutoffs := np.nan_to_num(self.pairs.cutoffs, nan=reach or 0.0))
+            reach = float(cutoffs.max()) or None
+        grid = make_grid(self.positions, self.cell, reach)
+        return grid, Neighbours(grid, grid.reach, *by_kind) if grid.reach else None
 
 
 class Census(NamedTuple):
@@ -87,13 +97,12 @@ class Census(NamedTuple):
     n_free_molecules: int
 
 
-def add_links(forest: Forest, links: Iterable[Links]) -> None:
-    grid = forest.grid
-    for some in links:
-        index_of = np.empty(grid.n, np.int32)
-        index_of[grid.particle_of] = np.arange(grid.n, dtype=np.int32)
-        vectors = None if some.vectors is None else np.ascontiguousarray(some.vectors, dtype=np.float64)
-        forest.link_pairs(np.ascontiguousarray(index_of[some.pairs]), vectors)
+def add_links(forest: Forest, links: Iterable[LinkBatch]) -> None:
+    index_of = None
+    for pairs, vectors in links:
+        index_of = forest.grid.sorted_indices() if index_of is None else index_of
+        vectors = None if vectors is None else np.ascontiguousarray(vectors, dtype=np.float64)
+        forest.link_pairs(np.ascontiguousarray(index_of[pairs]), vectors)
 
 
 def take_census(forest: Forest, sites: Sites, min_size: int, min_molecules: int = 0) -> Census:
@@ -107,37 +116,17 @@ def take_census(forest: Forest, sites: Sites, min_size: int, min_molecules: int 
     return Census(roots, size, dimension, finite[0], finite[1], counts, molecules[0], molecules[1])
 
 
-def cluster(
-    positions: ArrayLike,
-    cell: Cell,
-    cutoff: float | None,
-    links: Sequence[Links] = (),
-    *,
-    min_size: int = 1,
-    weights: ArrayLike | None = None,
-    stitch: bool = True,
-) -> Clusters:
-    return measure(Sites(np.asarray(positions), cell, links), cutoff, min_size, weights=weights, stitch=stitch)[0]
-
-
 def measure(
-    sites: Sites,
-    cutoff: float | None,
-    min_size: int,
-    min_molecules: int = 0,
-    *,
-    weights: ArrayLike | None = None,
-    stitch: bool = True,
+    sites: Sites, min_size: int = 1, min_molecules: int = 0, *, weights: ArrayLike | None = None, stitch: bool = True
 ) -> tuple[Clusters, Census]:
-    """Join contacts and links, and measure the clusters. Without `stitch`, `stitched` is left empty."""
-    cell = sites.cell
-    by_kind: tuple[np.ndarray, ...] = ()
-    if sites.pairs is not None:
-        by_kind = (sites.pairs.kinds, cutoffs := np.nan_to_num(sites.pairs.cutoffs, nan=cutoff or 0.0))
-        cutoff = float(cutoffs.max()) or None
-    grid = make_grid(sites.positions, cell, cutoff)
-    weights = _checked_weights(weights, grid.n)
-    forest = Forest(grid, Neighbours(grid, grid.reach, *by_kind) if grid.reach else None)
+    """Join contacts and links, and measure the clusters. Without `stitch`, `stitched` is left empty.
+
+    Contacts are joined as the search finds them, and never listed.
+    """
+    grid, neighbours = sites.search()
+    weights = checked_weights(weights, grid.n)
+    forest = Forest(grid, neighbours)
+    del neighbours
     grid.end_search()
     add_links(forest, sites.links)
 
@@ -151,11 +140,11 @@ def measure(
     winding, copies = _gyration.windings(forest, roots)
     forest.release()
     del grid, moves  # before the largest results are allocated
-    lambdas, axes, period = _gyration.shapes(moments, dimension, winding, cell.vectors)
+    lambdas, axes, period = _gyration.shapes(moments, dimension, winding, sites.cell.vectors)
     return Clusters(size, dimension, lambdas, axes, center, winding, period, copies, labels, stitched), census
 
 
-def _checked_weights(weights: ArrayLike | None, n_particles: int) -> np.ndarray | None:
+def checked_weights(weights: ArrayLike | None, n_particles: int) -> np.ndarray | None:
     if weights is None:
         return None
     numbers = np.ascontiguousarray(weights, dtype=np.float64)

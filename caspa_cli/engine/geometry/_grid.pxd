@@ -38,6 +38,7 @@ cdef class Grid:
     cdef inline uint32_t bucket_of(self, const double *local) noexcept nogil
     cdef void bound_open_directions(self) noexcept nogil
     cdef void locate(self, int32_t index, double *local) noexcept nogil
+    cdef inline double gap(self, int32_t i, int32_t j, const int32_t *shift, int k) noexcept nogil
     cdef double distance(self, int32_t i, int32_t j, const int32_t *shift) noexcept nogil
     cdef void shift_for(self, int32_t i, int32_t j, const double *vector, int32_t *shift) noexcept nogil
     cdef void nearest_shift(self, int32_t i, int32_t j, int32_t *shift) noexcept nogil

@@ -102,6 +102,30 @@ class Grid:
             total += count * (count - 1)
         return total / max(self.n, 1)
 
+    def sorted_indices(self) -> np.ndarray:
+        """Of each particle."""
+        indices = np.empty(self.n, np.int32)
+        indices[self.particle_of] = np.arange(self.n, dtype=np.int32)
+        return indices
+
+    def vectors(self, rows: cython.const[int32_t][:, ::1]) -> np.ndarray:
+        """From i to j, for rows of (i, j, shift), or to the nearest image for rows of (i, j)."""
+        row: cython.Py_ssize_t
+        k: cython.int
+        nearest = declare(int32_t[3])
+        vectors = np.empty((rows.shape[0], 3))
+        vector: double[:, ::1] = vectors
+        with cython.nogil:
+            for row in range(rows.shape[0]):
+                shift: cython.pointer[cython.const[int32_t]] = nearest
+                if rows.shape[1] == 2:
+                    self.nearest_shift(rows[row, 0], rows[row, 1], nearest)
+                else:
+                    shift = cython.address(rows[row, 2])
+                for k in range(3):
+                    vector[row, k] = self.gap(rows[row, 0], rows[row, 1], shift, k)
+        return vectors
+
     def end_search(self) -> None:
         """Free what only a search needs. No search may be used after this."""
         give_back("scratch", self.searched)
@@ -254,14 +278,17 @@ class Grid:
         for k in range(3):
             local[k] -= self.corner[k]
 
+    def gap(self, i: int32_t, j: int32_t, shift: cython.pointer[cython.const[int32_t]], k: cython.int) -> double:
+        return (self.wrapped[j][k] - self.wrapped[i][k]) - (
+            shift[0] * self.lattice[0][k] + shift[1] * self.lattice[1][k] + shift[2] * self.lattice[2][k]
+        )
+
     def distance(self, i: int32_t, j: int32_t, shift: cython.pointer[cython.const[int32_t]]) -> double:
         """The one definition of a contact's length."""
         k: cython.int
         squared: double = 0
         for k in range(3):
-            gap: double = (self.wrapped[j][k] - self.wrapped[i][k]) - (
-                shift[0] * self.lattice[0][k] + shift[1] * self.lattice[1][k] + shift[2] * self.lattice[2][k]
-            )
+            gap: double = self.gap(i, j, shift, k)
             squared += gap * gap
         return sqrt(squared)
 

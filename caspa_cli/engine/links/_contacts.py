@@ -1,4 +1,4 @@
-"""Contacts as a list, for the studies that need their lengths."""
+"""Contacts as a list."""
 
 import cython
 import numpy as np
@@ -14,7 +14,7 @@ from cython.cimports.libc.stdint import int32_t
 @cython.final
 @cython.cclass
 class Contacts:
-    """Every contact of a grid that is shorter than its reach, once. What `known` explains is left out."""
+    """Every contact that a fresh search finds, once. What `known` explains is left out."""
 
     grid: Grid
     neighbours: Neighbours
@@ -23,11 +23,11 @@ class Contacts:
     index: int32_t
     done = cython.declare(cython.bint, visibility="readonly")
 
-    def __init__(self, grid: Grid, known: Forest | None = None) -> None:
-        self.grid = grid
+    def __init__(self, neighbours: Neighbours, known: Forest | None = None) -> None:
+        self.grid = neighbours.grid
         self.known = known
-        self.neighbours = Neighbours(grid, grid.reach)
-        self.no_tags = np.zeros(grid.n + OVERRUN, np.int32)
+        self.neighbours = neighbours
+        self.no_tags = np.zeros(self.grid.n + OVERRUN, np.int32)
         self.neighbours.search.tags = address(self.no_tags[0])
 
     def take(self, enough: cython.Py_ssize_t) -> tuple[np.ndarray, np.ndarray]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caspa_cli.engine.clusters.measure import Clusters, Links, cluster
+from caspa_cli.engine.clusters.measure import Clusters, LinkBatch, Sites, measure
 from caspa_cli.engine.frame import Frame
 from caspa_cli.engine.geometry.cell import OPEN, Cell, make_cell
 from caspa_cli.engine.geometry.positions import checked_positions
@@ -18,7 +18,8 @@ _NEAR_HALF = 0.4  # of a cell vector
 
 def bonded_molecules(n: int, bonds: np.ndarray) -> np.ndarray:
     """Molecules for a file that has only bonds: the connected pieces."""
-    return cluster(np.zeros((n, 3), np.float32), make_cell(None, OPEN), None, [Links(bonds)], stitch=False).labels
+    points = np.zeros((n, 3), np.float32)
+    return measure(Sites(points, make_cell(None, OPEN), links=[LinkBatch(bonds)]), stitch=False)[0].labels
 
 
 def nearest_vectors(positions: np.ndarray, pairs: np.ndarray, cell: Cell) -> tuple[np.ndarray, np.ndarray]:
@@ -93,8 +94,8 @@ def _loose(frame: Frame, pieces: np.ndarray) -> _Loose:
 
 def whole_molecules(frame: Frame) -> Clusters:
     """The molecules that have a selected particle, as stitched clusters. One bonded to its own image has windings."""
-    cell, bonds = frame.cell, Links(inner_bonds(frame))
-    found = cluster(frame.positions, cell, None, [bonds])
+    cell, bonds = frame.cell, LinkBatch(inner_bonds(frame))
+    found = measure(Sites(frame.positions, cell, links=[bonds]))[0]
     loose = frame.derived("loose molecules", lambda: _loose(frame, found.labels))
     if not len(loose.members):
         return found
@@ -108,7 +109,8 @@ def whole_molecules(frame: Frame) -> Clusters:
         _place_by_guess(frame, points, loose, is_compact)
     leaders = np.flatnonzero(loose.leader == np.arange(len(points)))
     pairs = np.column_stack([loose.members[first[leaders]], loose.members[leaders]])
-    return cluster(frame.positions, cell, None, [bonds, Links(pairs, points[leaders] - points[first[leaders]])])
+    placed = LinkBatch(pairs, points[leaders] - points[first[leaders]])
+    return measure(Sites(frame.positions, cell, links=[bonds, placed]))[0]
 
 
 def _spans(points: np.ndarray, loose: _Loose, cell: Cell) -> np.ndarray:

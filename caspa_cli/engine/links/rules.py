@@ -1,14 +1,17 @@
-"""What connects. Each kind of connectivity is turned here into cutoffs or links for the one union-find."""
+"""What connects. Each rule is a function from a frame to batches of links between its selected particles."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
-from caspa_cli.engine.clusters.measure import Clusters, Links, PairCutoffs, Sites, cluster, measure
+from caspa_cli.engine.clusters.measure import LinkBatch, PairCutoffs, Sites, measure
 from caspa_cli.engine.frame import Frame, pairs_among
 from caspa_cli.engine.geometry.cell import Cell
+from caspa_cli.engine.links.contacts import contact_links
 from caspa_cli.engine.links.molecules import (
     check_bond_lengths,
     first_members,
@@ -20,8 +23,8 @@ from caspa_cli.errors import InputError
 
 
 @dataclass(frozen=True)
-class Connectivity:
-    """The rules by which particles join. The command line, the Python classes and provenance all use this."""
+class Rules:
+    """Which rules hold, with their lengths in the unit of the positions."""
 
     cutoff: float | None = None
     pairs: dict[tuple[str, str], float] = field(default_factory=dict)  # other pairs of types use `cutoff`, if any
@@ -44,49 +47,39 @@ class Connectivity:
     def needs_molecules(self) -> bool:
         return self.whole_molecules or self.centers
 
-    def as_settings(self) -> dict[str, Any]:
-        return {**vars(self), "pairs": {":".join(sorted(pair)): cutoff for pair, cutoff in self.pairs.items()}}
 
+def sites_of(frame: Frame, rules: Rules, *, every_link: bool = False) -> Sites:
+    """The selected particles, the cutoffs that are left to search by, and the links of all other rules.
 
-def connect(frame: Frame, rules: Connectivity, *, min_size: int, weights: Any = None, stitch: bool = False) -> Clusters:
-    """The clusters of the selected particles. `weights` has one entry for each of those."""
-    return measure(*particle_sites(frame, rules), min_size, weights=weights, stitch=stitch)[0]
-
-
-def particle_sites(frame: Frame, rules: Connectivity) -> tuple[Sites, float | None]:
-    """The selected particles with all their links, and the cutoff that is left to search by."""
-    links, cutoff = [], rules.cutoff
+    Without `every_link`, a rule may give just enough links for the same clusters.
+    """
+    links: list[Iterable[LinkBatch]] = []
     if rules.bonds:
-        links.append(Links(selected_bonds(frame)))
+        links.append([LinkBatch(selected_bonds(frame))])
     if rules.needs_molecules:
-        molecules = whole_molecules(frame)
-        labels, whole = frame.pick(molecules.labels), frame.pick(molecules.stitched)
-        links.append(_holding_together(labels, whole, molecules.winding, frame.cell))
-        if rules.centers:
-            molecule, centers = _centers(frame, labels, whole, molecules.winding)
-            found = cluster(centers, frame.cell, cutoff)
-            moved = whole + (found.stitched - centers)[molecule]
-            links.append(_holding_together(found.labels[molecule], moved, found.winding, frame.cell))
-            cutoff = None
+        molecules = _selected_molecules(frame)
+        links.append([_holding_together(*molecules, frame.cell)])
+    if rules.centers:
+        links.append((_center_contacts if every_link else _center_clusters)(frame, molecules, rules))
     pairs = frame.derived(repr(rules.pairs), lambda: _pair_cutoffs(frame, rules)) if rules.pairs else None
-    return Sites(frame.selected_positions, frame.cell, links, pairs, selected_members(frame)), cutoff
+    cutoff = None if rules.centers else rules.cutoff
+    return Sites(frame.selected_positions, frame.cell, cutoff, chain(*links), pairs, selected_members(frame))
 
 
-def sites_for_any_cutoff(frame: Frame, rules: Connectivity) -> Sites:
+def sites_for_any_cutoff(frame: Frame, rules: Rules) -> Sites:
     """What contacts are measured between, with the links that hold whatever the cutoff."""
     if not rules.centers:
-        return particle_sites(frame, rules)[0]
-    molecules, cell = whole_molecules(frame), frame.cell
-    whole = frame.pick(molecules.stitched)
-    molecule, centers = _centers(frame, frame.pick(molecules.labels), whole, molecules.winding)
+        return sites_of(frame, rules)
+    molecules, cell = _selected_molecules(frame), frame.cell
+    molecule, centers = _centers(frame, molecules)
     links = []
     if rules.bonds:
-        bonds, arms = selected_bonds(frame), whole - centers[molecule]
-        vectors, _ = nearest_vectors(whole, bonds, cell)
-        links.append(Links(molecule[bonds], arms[bonds[:, 0]] + vectors - arms[bonds[:, 1]]))
+        bonds, arms = selected_bonds(frame), molecules.positions - centers[molecule]
+        vectors, _ = nearest_vectors(molecules.positions, bonds, cell)
+        links.append(LinkBatch(molecule[bonds], arms[bonds[:, 0]] + vectors - arms[bonds[:, 1]]))
     assert frame.particles.molecules is not None
     members = _members(frame.pick(frame.particles.molecules)[first_members(molecule, len(centers))])
-    return Sites(centers, cell, links, None, members, np.bincount(molecule).astype(np.int32))
+    return Sites(centers, cell, None, links, None, members, np.bincount(molecule).astype(np.int32))
 
 
 def selected_bonds(frame: Frame) -> np.ndarray:
@@ -102,7 +95,7 @@ def selected_members(frame: Frame) -> np.ndarray | None:
     return None if molecules is None else frame.derived("members", lambda: _members(frame.pick(molecules)))
 
 
-def check_bonds(frame: Frame, rules: Connectivity) -> None:
+def check_bonds(frame: Frame, rules: Rules) -> None:
     """Warn of bonds that the rules use and that cannot be right."""
     bonds = frame.particles.bonds
     if rules.bonds and bonds is not None:
@@ -117,16 +110,44 @@ def _members(molecules: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(np.column_stack([order, molecules[order]]), np.int32)
 
 
-def _holding_together(labels: np.ndarray, whole: np.ndarray, winding: np.ndarray, cell: Cell) -> Links:
-    """Links that keep each group in the shape it has in `whole`, and repeat it by its windings."""
+class _Molecules(NamedTuple):
+    labels: np.ndarray  # of the selected particles
+    positions: np.ndarray  # theirs, with each molecule whole
+    winding: np.ndarray  # of each label
+
+
+def _selected_molecules(frame: Frame) -> _Molecules:
+    molecules = whole_molecules(frame)
+    return _Molecules(frame.pick(molecules.labels), frame.pick(molecules.stitched), molecules.winding)
+
+
+def _holding_together(labels: np.ndarray, whole: np.ndarray, winding: np.ndarray, cell: Cell) -> LinkBatch:
+    """Links from each group's first particle, which keep it in the shape it has in `whole`, and repeat it."""
     first = first_members(labels, len(winding))
     group, row = np.nonzero(winding.any(axis=2) & (first < len(labels))[:, None])
     pairs = np.vstack([np.column_stack([first[labels], np.arange(len(labels))]), np.column_stack([first[group]] * 2)])
-    return Links(pairs, np.vstack([whole - whole[first[labels]], winding[group, row] @ cell.vectors]))
+    return LinkBatch(pairs, np.vstack([whole - whole[first[labels]], winding[group, row] @ cell.vectors]))
 
 
-def _centers(frame: Frame, labels: np.ndarray, whole: np.ndarray, winding: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _center_contacts(frame: Frame, molecules: _Molecules, rules: Rules) -> Iterable[LinkBatch]:
+    """A contact of two centres links the first particles of their molecules."""
+    molecule, centers = _centers(frame, molecules)
+    first = first_members(molecule, len(centers))
+    arms = molecules.positions[first] - centers
+    for pairs, vectors in contact_links(Sites(centers, frame.cell, rules.cutoff)):
+        yield LinkBatch(first[pairs], vectors + arms[pairs[:, 1]] - arms[pairs[:, 0]])
+
+
+def _center_clusters(frame: Frame, molecules: _Molecules, rules: Rules) -> Iterable[LinkBatch]:
+    molecule, centers = _centers(frame, molecules)
+    found, _ = measure(Sites(centers, frame.cell, rules.cutoff))
+    moved = molecules.positions + (found.stitched - centers)[molecule]
+    return [_holding_together(found.labels[molecule], moved, found.winding, frame.cell)]
+
+
+def _centers(frame: Frame, molecules: _Molecules) -> tuple[np.ndarray, np.ndarray]:
     """Each selected particle's molecule, from 0, and the centres of the molecules' selected particles."""
+    labels, whole, winding = molecules
     present, molecule = np.unique(labels, return_inverse=True)
     if winding[present].any():
         raise InputError("a molecule is bonded to its own periodic image, so it has no centre; use bonds instead")
@@ -137,7 +158,7 @@ def _centers(frame: Frame, labels: np.ndarray, whole: np.ndarray, winding: np.nd
     return molecule, np.column_stack([np.bincount(molecule, masses * along) / total for along in whole.T])
 
 
-def _pair_cutoffs(frame: Frame, rules: Connectivity) -> PairCutoffs:
+def _pair_cutoffs(frame: Frame, rules: Rules) -> PairCutoffs:
     names = sorted({name for pair in rules.pairs for name in pair})
     kinds = np.zeros(frame.particles.n, np.int32)
     for kind, name in enumerate(names, 1):

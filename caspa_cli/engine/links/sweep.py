@@ -3,11 +3,12 @@
 import math
 import sys
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 
 from caspa_cli.engine.clusters._forest import Forest
-from caspa_cli.engine.clusters.measure import Census, Links, Sites, add_links, take_census
+from caspa_cli.engine.clusters.measure import Census, LinkBatch, Sites, add_links, take_census
 from caspa_cli.engine.geometry._grid import Grid
 from caspa_cli.engine.geometry._search import Neighbours
 from caspa_cli.engine.geometry.cell import Cell
@@ -35,12 +36,13 @@ class _Sweep:
         self._starts_joined = 0 < low <= grid.reach
         by_kind = () if sites.pairs is None else (self._kinds, self._varies * low)
         self.forest = Forest(grid, Neighbours(grid, low, *by_kind) if self._starts_joined else None)
-        add_links(self.forest, [*sites.links, *_fixed_contacts(sites)])
+        add_links(self.forest, chain(sites.links, _fixed_contacts(sites)))
 
     def shells(self) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
         """Each reach, with rows of contacts and their lengths. The caller links a shell before it takes the next."""
         forest, grid = self.forest, self.forest.grid
-        contacts, lengths = Contacts(grid, forest if self._starts_joined else None).take(sys.maxsize)
+        known = forest if self._starts_joined else None
+        contacts, lengths = Contacts(Neighbours(grid, grid.reach), known).take(sys.maxsize)
         if self._sites.pairs is not None:
             kinds = self._kinds[grid.particle_of[contacts[:, :2]]]
             varies = self._varies[kinds[:, 0], kinds[:, 1]]
@@ -65,12 +67,11 @@ def _sparse_grid(sites: Sites, reach: float, crowding: float) -> Grid:
     return grid
 
 
-def _fixed_contacts(sites: Sites) -> Iterator[Links]:
+def _fixed_contacts(sites: Sites) -> Iterator[LinkBatch]:
     """Those of the pairs of types that have cutoffs of their own."""
-    if sites.pairs is None or not (cutoffs := np.nan_to_num(sites.pairs.cutoffs)).any():
+    if sites.pairs is None or not np.nan_to_num(sites.pairs.cutoffs).any():
         return
-    grid = make_grid(sites.positions, sites.cell, float(cutoffs.max()))
-    yield Links(*Forest(grid, Neighbours(grid, grid.reach, sites.pairs.kinds, cutoffs)).as_links())
+    yield LinkBatch(*Forest(*sites._replace(cutoff=None).search()).as_links())
 
 
 def _shifts_within(cell: Cell, reach: float) -> np.ndarray:
@@ -126,13 +127,3 @@ def thresholds(sites: Sites, max_cutoff: float) -> list[float]:
                 break
             found.append(float(lengths[order[used - 1]]))
     return found + [math.inf] * (3 - len(found))
-
-
-def contact_batches(
-    positions: np.ndarray, cell: Cell, cutoff: float, batch: int = 1 << 15
-) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Every contact once, in batches: the particle of each point, rows of (i, j, shift), and lengths."""
-    grid = make_grid(positions, cell, cutoff)
-    contacts = Contacts(grid)
-    while not contacts.done:
-        yield grid.particle_of, *contacts.take(batch)

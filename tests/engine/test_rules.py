@@ -2,14 +2,33 @@
 
 import numpy as np
 import pytest
+from scipy.spatial import cKDTree
 from support import reference
 from support.shapes import line, spread
 
-from caspa_cli import find_clusters
+from caspa_cli import find_clusters, find_links
+from caspa_cli.engine.clusters.measure import measure
 from caspa_cli.engine.frame import Frame, Particles
-from caspa_cli.engine.links.rules import Connectivity, connect
+from caspa_cli.engine.links.listing import list_links
+from caspa_cli.engine.links.rules import Rules, sites_of
 
 SEEDS = range(30)
+
+
+def connect(frame, rules, min_size):
+    return measure(sites_of(frame, rules), min_size)[0]
+
+
+def as_edges(links):
+    return [(i, j, image) for (i, j), image in zip(links.pairs, links.images, strict=True)]
+
+
+def assert_links(links, edges, positions, cell):
+    both_ways = [((i, j, *image.tolist()), (j, i, *(-image).tolist())) for i, j, image in edges]
+    once = {min(ways) if ways[0][0] != ways[0][1] else max(ways) for ways in both_ways if ways[0] != ways[1]}
+    assert np.hstack([links.pairs, links.images]).tolist() == sorted(map(list, once))
+    first, second = links.pairs.T
+    np.testing.assert_allclose(links.vectors, positions[second] + links.images @ cell - positions[first], atol=1e-12)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -21,6 +40,7 @@ def test_bonds_alone_and_with_contacts(seed):
         edges += reference.contacts(positions, cell, periodic, cutoff) if cutoff else []
         found = find_clusters(positions, cell, cutoff, periodic=periodic, min_size=1, bonds=bonds)
         reference.assert_same(found, reference.clusters(positions, cell, edges))
+        assert_links(find_links(positions, cell, cutoff, periodic=periodic, bonds=bonds), edges, positions, cell)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -30,9 +50,9 @@ def test_pair_cutoffs(seed):
     default = 0.7 * (seed % 2)
     table = np.array([[default, 1.5, default], [1.5, 0.4, default], [default] * 3])
     edges = reference.contacts(positions, cell, periodic, table[kinds][:, kinds])
-    found = find_clusters(
-        positions, cell, default or None, periodic=periodic, min_size=1, types=kinds, pairs={(1, 0): 1.5, (1, 1): 0.4}
-    )
+    rules = {"cutoff": default or None, "periodic": periodic, "types": kinds, "pairs": {(1, 0): 1.5, (1, 1): 0.4}}
+    assert_links(find_links(positions, cell, **rules), edges, positions, cell)
+    found = find_clusters(positions, cell, min_size=1, **rules)
     reference.assert_same(found, reference.clusters(positions, cell, edges))
 
 
@@ -56,7 +76,7 @@ def chains(seed):
 def test_whole_molecules_follow_bonds_through_unselected_beads(seed):
     frame, whole, cell, within = chains(seed)
     edges = within + reference.contacts(whole, cell, [True] * 3, 1.0)
-    found = connect(frame, Connectivity(1.0, whole_molecules=True), min_size=1)
+    found = connect(frame, Rules(1.0, whole_molecules=True), min_size=1)
     reference.assert_same(found, reference.clusters(whole, cell, edges))
 
 
@@ -66,8 +86,38 @@ def test_centers(seed):
     masses = frame.particles.masses[frame.selected].reshape(20, 3, 1)
     centers = (whole.reshape(20, 3, 3) * masses).sum(axis=1) / masses.sum(axis=1)
     edges = within + [(3 * i, 3 * j, shift) for i, j, shift in reference.contacts(centers, cell, [True] * 3, 2.3)]
-    found = connect(frame, Connectivity(2.3, centers=True), min_size=1)
+    found = connect(frame, Rules(2.3, centers=True), min_size=1)
     reference.assert_same(found, reference.clusters(whole, cell, edges))
+
+
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("rules", [Rules(1.0, whole_molecules=True), Rules(2.3, centers=True, bonds=True)])
+def test_the_links_of_molecules_give_the_same_clusters(seed, rules):
+    frame, _, cell, _ = chains(seed)
+    edges = as_edges(list_links(sites_of(frame, rules, every_link=True)))
+    reference.assert_same(connect(frame, rules, 1), reference.clusters(frame.selected_positions, cell, edges))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_contacts_are_listed_once_for_the_positions_as_given(seed):
+    positions, cell, periodic = reference.random_system(seed)
+    links = find_links(positions, cell, 1.0, periodic=periodic, origin=[3, -2, 1])
+    assert_links(links, reference.contacts(positions, cell, periodic, 1.0), positions, cell)
+
+
+def test_links_of_many_batches_are_those_of_a_tree():
+    positions = np.random.default_rng(0).random((20_000, 3)) * 15
+    expected = cKDTree(positions, boxsize=15).query_pairs(1.0)
+    links = find_links(positions, [15] * 3, 1.0)
+    assert len(links) == len(expected) > 200_000
+    assert set(map(tuple, links.pairs.tolist())) == expected
+
+
+def test_no_links_and_too_many():
+    links = find_links(np.empty((0, 3)), [5] * 3, 1.0)
+    assert (links.pairs.shape, links.images.shape, links.vectors.shape) == ((0, 2), (0, 3), (0, 3))
+    with pytest.raises(ValueError, match="more links than the limit"):
+        find_links(np.random.default_rng(0).random((100_000, 3)), [1] * 3, 0.5)
 
 
 def test_a_molecule_without_bonds_is_followed_particle_by_particle():
@@ -79,6 +129,6 @@ def test_a_molecule_bonded_to_its_image_is_infinite_and_has_no_centre():
     ring = np.array([(i, (i + 1) % 5) for i in range(5)])
     particles = Particles(5, bonds=ring, molecules=np.zeros(5, np.int32))
     frame = Frame(line((0, 0, 0), (10, 0, 0), 5), particles, 10 * np.eye(3), selected=np.array([2]))
-    assert connect(frame, Connectivity(whole_molecules=True), min_size=3).dimension.tolist() == [1]
+    assert connect(frame, Rules(whole_molecules=True), min_size=3).dimension.tolist() == [1]
     with pytest.raises(ValueError, match="no centre"):
-        connect(frame, Connectivity(1.0, centers=True), min_size=3)
+        connect(frame, Rules(1.0, centers=True), min_size=3)

@@ -1,0 +1,86 @@
+"""All the links of one configuration, each once, for the caller's own positions and cell."""
+
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from caspa_cli.engine.clusters.measure import Sites
+from caspa_cli.engine.geometry.cell import ball_volume
+from caspa_cli.engine.geometry.positions import checked_positions, make_grid
+from caspa_cli.engine.links.contacts import contact_links
+from caspa_cli.errors import InputError
+
+MAX_LINKS = 50_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """The links of one configuration. A link joins a particle to one periodic image of another, or of itself.
+
+    They are in order of their pairs, and then of their images. With M of them:
+
+    Attributes:
+        pairs: (M, 2) indices of the two particles, the lower first.
+        images: (M, 3) the image of the second, in whole cell vectors.
+        vectors: (M, 3) ``positions[pairs[:, 1]] + images @ cell - positions[pairs[:, 0]]``.
+    """
+
+    pairs: np.ndarray
+    images: np.ndarray
+    vectors: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.pairs)
+
+
+def list_links(sites: Sites) -> Links:
+    """The contacts and the other links together. What two rules both give is one link."""
+    cell = sites.cell
+    positions = checked_positions(sites.positions, cell).astype(np.float64, copy=False)
+    if sites.cutoff and sites.pairs is None and cell.rank == 3:  # an even density has the fewest contacts
+        cell.check_cutoff(sites.cutoff)
+        _check_count(len(positions) ** 2 * float(ball_volume(sites.cutoff, 3)) / cell.heights.prod() / 2)
+    batches, count = [np.empty((0, 5), np.int64)], 0
+    for pairs, vectors in chain(sites.links, contact_links(sites)):
+        _check_count(count := count + len(pairs))
+        if vectors is None:
+            grid = make_grid(positions, cell, None)
+            vectors = grid.vectors(np.ascontiguousarray(grid.sorted_indices()[pairs]))
+        gaps = positions.take(pairs[:, 1], axis=0) - positions.take(pairs[:, 0], axis=0)
+        batches.append(_oriented(pairs, np.rint((vectors - gaps) @ cell.dual.T).astype(np.int64)))
+    rows = np.concatenate(batches)
+    del batches
+    rows = _sorted_once(rows, len(positions))
+    pairs, images = rows[:, :2].copy(), rows[:, 2:].copy()
+    del rows
+    vectors = positions.take(pairs[:, 1], axis=0)
+    vectors += images @ cell.vectors
+    vectors -= positions.take(pairs[:, 0], axis=0)
+    return Links(pairs, images, vectors)
+
+
+def _check_count(count: float) -> None:
+    if count > MAX_LINKS:
+        raise InputError(f"there are more links than the limit of {MAX_LINKS:,} per frame; lower the cutoff")
+
+
+def _oriented(pairs: np.ndarray, images: np.ndarray) -> np.ndarray:
+    """Rows of (i, j, image) with i <= j. To a particle's own image, the first step that is not zero is forwards."""
+    onward = np.sign(pairs[:, 1].astype(np.int64) - pairs[:, 0])
+    own = np.flatnonzero(onward == 0)
+    onward[own] = np.sign(np.sign(images[own]) @ (4, 2, 1))
+    first, second = pairs.T
+    rows = np.column_stack([np.minimum(first, second), np.maximum(first, second), images * onward[:, None]])
+    return rows if onward[own].all() else rows[onward != 0]
+
+
+def _sorted_once(rows: np.ndarray, n_particles: int) -> np.ndarray:
+    keys = rows[:, 0] * n_particles + rows[:, 1]
+    order = np.argsort(keys)
+    keys = keys[order]
+    repeats = keys[1:] == keys[:-1]
+    tied = np.flatnonzero(np.append(repeats, False) | np.append(False, repeats)) if repeats.any() else order[:0]
+    order[tied] = order[tied][np.lexsort(rows[order[tied]].T[::-1])]
+    same = (rows[order[tied[1:]]] == rows[order[tied[:-1]]]).all(axis=1)
+    return rows.take(np.delete(order, tied[1:][same]), axis=0)
