@@ -20,18 +20,15 @@ class RunError(Exception):
     """A failed write or a lost worker. Unlike bad input it may pass, so the work done is kept for --resume."""
 
 
-class located:
-    """Put a file or frame in front of the errors of code that knows neither. As a class, it costs a frame least."""
-
-    def __init__(self, place: str) -> None:
-        self._place = place
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, kind: type | None, error: BaseException | None, traceback: object) -> None:
-        if isinstance(error, InputError) and not str(error).startswith((f"{self._place},", f"{self._place}:")):
-            raise InputError(f"{self._place}: {error}") from None
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put a file or frame in front of the errors of code that knows neither."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith((f"{place},", f"{place}:")):
+            raise
+        raise InputError(f"{place}: {error}") from None
 
 
 def listing(names: Iterable[object], most: int = 20) -> str:

@@ -11,9 +11,8 @@ from caspa_cli.api.keywords import leaving_as_found
 from caspa_cli.errors import collecting_warnings, located
 from caspa_cli.results import tables
 from caspa_cli.studies.analyze import found_in
-from caspa_cli.studies.connecting import Connecting
-from caspa_cli.trajectory.atoms import open_atoms
-from caspa_cli.trajectory.reader import FrameReader
+from caspa_cli.studies.rules import ClusterSettings
+from caspa_cli.trajectory.atoms import AtomsTrajectory
 from caspa_cli.trajectory.settings import Reading, Selection
 
 
@@ -64,11 +63,11 @@ class CaSPA(AnalysisBase):
         super().__init__(atoms.universe.trajectory, verbose=verbose)
         given: dict[str, Any] = {"cutoff": cutoff, "pairs": pairs, "weights": weights, "min_size": min_size}
         given["min_molecules"] = min_molecules
-        settings = Connecting(**given, bonds=bonds, whole_molecules=whole_molecules, centers=centers)
+        settings = ClusterSettings(**given, bonds=bonds, whole_molecules=whole_molecules, centers=centers)
         reading: dict[str, Any] = {"periodic": periodic}
         with collecting_warnings() as self._warnings, leaving_as_found([atoms]):
-            self._reader = FrameReader(open_atoms(atoms, Reading(**reading)), Selection(), settings.needs())
-            self._method = settings.method(self._reader)
+            self._reader = settings.reader(AtomsTrajectory(atoms, Reading(**reading)), Selection())
+            self._finder = settings.finder(self._reader)
 
     def _prepare(self) -> None:
         self.results.found = []
@@ -76,7 +75,7 @@ class CaSPA(AnalysisBase):
     def _single_frame(self) -> None:
         index = self._trajectory.frame
         with collecting_warnings(self._warnings), located(self._reader.place(index)):
-            self.results.found.append(found_in(self._reader.read(index), self._method)[1])
+            self.results.found.append(found_in(self._reader.read(index), self._finder)[1])
 
     def _get_aggregator(self) -> ResultsGroup:
         return ResultsGroup(lookup={"found": ResultsGroup.flatten_sequence})

@@ -2,23 +2,24 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from caspa_cli.api.keywords import keywords, opened, paths_in
-from caspa_cli.engine.frame import Frame
+from caspa_cli.engine.frame import Frame, facts
 from caspa_cli.errors import InputError, collecting_warnings, counted, located, log
 from caspa_cli.formats.registry import WRITERS
+from caspa_cli.formats.source import Requirements
 from caspa_cli.results.safe_files import check_output, replacing, writing_to
 from caspa_cli.running.run import each_frame
 from caspa_cli.running.settings import Jobs
 from caspa_cli.settings import FIGURE_ENDINGS, one_of, output_path, setting, text
 from caspa_cli.studies.stitch import Stitcher, StitchSettings
 from caspa_cli.trajectory.overview import overview
-from caspa_cli.trajectory.reader import FrameReader, Needs
+from caspa_cli.trajectory.reader import FrameReader
 from caspa_cli.trajectory.settings import BondFiles, Reading, Selection
 from caspa_cli.units import IN_PICOSECONDS, unit_ratio
 
@@ -30,7 +31,8 @@ def info(*files: Any, selection: Selection, reading: Reading, bonds: BondFiles) 
     Its `facts` say of the cell, the types, the molecules and the rest whether each is stated, guessed or absent.
     """
     with collecting_warnings(), opened(files, reading) as trajectory:
-        return overview(FrameReader(trajectory, selection, Needs(used=frozenset(["unwrapped"]), bond_files=bonds)))
+        needs = Requirements(used=facts(unwrapped=True), unselected=True, all_frames="info counts its frames")
+        return overview(FrameReader(trajectory, selection, needs, bonds))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,12 +69,11 @@ def stitch(*files: Any, settings: StitchSettings, selection: Selection, reading:
             from caspa_cli.figures.snapshot import snapshot
             from caspa_cli.figures.style import save
 
-            with located(trajectory.place(frames[0])):
-                frame, axes, dimension = stitcher.laid_out(stitcher.reader.read(frames[0]))
+            frame, axes, dimension = stitcher.reader.map(stitcher.laid_out, frames)[0]
             title = f"{Path(trajectory.name).name}  |  {selection}  |  frame {frame.index}, time {frame.time:g}"
             figure = snapshot(
                 frame,
-                stitcher.method.rules,
+                stitcher.finder.rules,
                 axes,
                 dimension,
                 viewing.color,
@@ -126,4 +127,4 @@ def _in_units(frame: Frame, length_unit: str | None, time_unit: str | None) -> F
     scale = unit_ratio(frame.unit or "A", length_unit)
     lengths = {name: getattr(frame, name) for name in ("positions", "vectors", "origin")}
     scaled = {name: values * np.float64(scale) for name, values in lengths.items() if values is not None}
-    return frame.but(**scaled, time=float(f"{(frame.time or 0) * IN_PICOSECONDS.get(time_unit or '', 1):.15g}"))
+    return replace(frame, **scaled, time=float(f"{(frame.time or 0) * IN_PICOSECONDS.get(time_unit or '', 1):.15g}"))

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 
 from caspa_cli.errors import InputError, UsageError
 from caspa_cli.settings import Settings
-from caspa_cli.trajectory.files import open_files
 from caspa_cli.trajectory.settings import Reading
+from caspa_cli.trajectory.stream import open_trajectory
 from caspa_cli.trajectory.trajectory import Trajectory
 
 Returned = TypeVar("Returned")
@@ -67,12 +67,12 @@ def paths_in(files: Sequence[Any]) -> list[str]:
     return [os.fspath(file) for file in files]
 
 
-def open_trajectory(files: Sequence[Any], reading: Reading) -> Trajectory:
+def trajectory_of(files: Sequence[Any], reading: Reading) -> Trajectory:
     if paths := paths_in(files):
-        return Trajectory(open_files(paths, reading), reading)
-    from caspa_cli.trajectory.atoms import open_atoms
+        return open_trajectory(paths, reading)
+    from caspa_cli.trajectory.atoms import AtomsTrajectory
 
-    return open_atoms(files[0], reading)
+    return AtomsTrajectory(files[0], reading)
 
 
 @contextmanager
@@ -89,5 +89,5 @@ def leaving_as_found(files: Sequence[Any]) -> Iterator[None]:
 
 @contextmanager
 def opened(files: Sequence[Any], reading: Reading) -> Iterator[Trajectory]:
-    with leaving_as_found(files), closing(open_trajectory(files, reading)) as trajectory:
+    with leaving_as_found(files), closing(trajectory_of(files, reading)) as trajectory:
         yield trajectory

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from caspa_cli.api.keywords import keywords, leaving_as_found, open_trajectory, paths_in
+from caspa_cli.api.keywords import keywords, leaving_as_found, paths_in, trajectory_of
 from caspa_cli.api.surfaces import check_frame, surface_panels
 from caspa_cli.errors import UsageError
 from caspa_cli.formats.mesh import MESH_ENDINGS
@@ -72,7 +72,14 @@ def _run(
     studies: list[Any] = []
 
     def prepare(earlier: dict[str, Any]) -> Study:
-        studies.append(study(open_trajectory(files, reading), selection, settings, earlier))
+        trajectory = trajectory_of(files, reading)
+        if running.shard or running.resume:
+            trajectory = trajectory.indexed(
+                f"{'--shard' if running.shard else '--resume'} needs to know all its frames"
+            )
+        if isinstance(running, Surfaced) and (figures or mesh):
+            trajectory = trajectory.indexed("the surface needs a frame again")
+        studies.append(study(trajectory, selection, settings, earlier))
         if isinstance(running, Surfaced) and (figures or mesh):
             check_frame(studies[0], running.surface_frame)
         return studies[0]

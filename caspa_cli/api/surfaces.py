@@ -12,16 +12,14 @@ from caspa_cli.studies.domains import DomainStudy
 
 def check_frame(study: DomainStudy, index: int | None) -> None:
     trajectory = study.reader.trajectory
-    trajectory.seek("the surface needs a frame again")
-    if index is not None and not -trajectory.n_frames <= index < trajectory.n_frames:
-        raise InputError(
-            f"{trajectory.name}: --surface-frame is {index}, and its last frame is {trajectory.n_frames - 1}"
-        )
+    n_frames = len(trajectory.frames)
+    if index is not None and not -n_frames <= index < n_frames:
+        raise InputError(f"{trajectory.name}: --surface-frame is {index}, and its last frame is {n_frames - 1}")
 
 
 def surface_panels(study: DomainStudy, index: int, mesh: Path | None, is_drawn: bool) -> list[Any]:
     reader = study.reader
-    frame = reader.read(index % reader.trajectory.n_frames)
+    frame = reader.read(index % len(reader.trajectory.frames))
     with located(reader.place(frame.index)):
         density = study.density(frame)
         surface = density.surface()

@@ -6,7 +6,7 @@ from typing import Any
 from caspa_cli.api.keywords import leaving_as_found
 from caspa_cli.errors import collecting_warnings, located
 from caspa_cli.studies.stitch import Stitcher, StitchSettings
-from caspa_cli.trajectory.atoms import Atoms, open_atoms
+from caspa_cli.trajectory.atoms import AtomsTrajectory
 from caspa_cli.trajectory.settings import Reading, Selection
 
 
@@ -39,14 +39,13 @@ class Stitch:
         settings = StitchSettings(**given, whole_molecules=whole_molecules, with_molecules=with_molecules)
         reading: dict[str, Any] = {"periodic": periodic}
         with collecting_warnings() as self._warnings, leaving_as_found([atoms]):
-            self._stitcher = Stitcher(open_atoms(atoms, Reading(**reading)), Selection(), settings)
+            self._trajectory = AtomsTrajectory(atoms, Reading(**reading))
+            self._stitcher = Stitcher(self._trajectory, Selection(), settings)
 
     def __call__(self, ts: Any) -> Any:
-        reader = self._stitcher.reader
-        source = reader.trajectory.segments[0]
-        assert isinstance(source, Atoms)
+        reader, source = self._stitcher.reader, self._trajectory.source
         with collecting_warnings(self._warnings), located(reader.place(ts.frame)):
-            frame = reader.prepared(reader.trajectory.completed(source.frame_of(ts, as_stored=True), ts.frame))
+            frame = reader.prepared(reader.trajectory.completion(source.frame_of(ts, as_stored=True), source, ts.frame))
             stitched = self._stitcher.laid_out(frame)[0]
         ts.positions[stitched.columns["particle"]] = stitched.positions
         return ts

@@ -20,6 +20,11 @@ TYPE_LABELS = ("type", "typelabel", "element", "number", "name")  # in the order
 Derived = TypeVar("Derived")
 
 
+def facts(**which: object) -> frozenset[Fact]:
+    """Those whose keywords are true."""
+    return frozenset(fact for fact in FACTS if which.get(fact))
+
+
 @dataclass(frozen=True, eq=False)
 class Labels:
     """A word for each particle, such as its type."""
@@ -153,12 +158,6 @@ class Frame:
     guesses: Guesses = field(default_factory=dict)
     index: int = 0  # in the whole trajectory
     selected: np.ndarray | None = None  # ascending indices; None for all
-
-    def but(self, **changes: Any) -> "Frame":
-        """As `dataclasses.replace`, at a fifth of its cost, which tells in a small frame."""
-        other = object.__new__(Frame)
-        vars(other).update(vars(self), **changes)
-        return other
 
     @property
     def cell(self) -> Cell:

@@ -6,7 +6,7 @@ from caspa_cli.engine.frame import Frame
 from caspa_cli.engine.geometry.cell import cell_vectors
 from caspa_cli.errors import InputError
 from caspa_cli.formats.record import Format
-from caspa_cli.formats.source import PLAIN, Request, Source, check_count
+from caspa_cli.formats.source import PLAIN, Requirements, Source, check_count
 
 
 class Restart(Source):
@@ -19,7 +19,7 @@ class Restart(Source):
         time = self.read(0).time
         self.times = None if time is None else np.array([time])
 
-    def read(self, frame: int, request: Request = PLAIN) -> Frame:
+    def read(self, frame: int, wanted: Requirements = PLAIN) -> Frame:
         with open(self.path, "rb") as file:
             is_netcdf = file.read(3) == b"CDF"
         positions, cell, time = _from_netcdf(self.path) if is_netcdf else _from_text(self.path)

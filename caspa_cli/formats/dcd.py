@@ -13,7 +13,7 @@ from caspa_cli.engine.geometry.cell import cell_vectors, lengths_and_angles
 from caspa_cli.errors import InputError, warn
 from caspa_cli.formats import writer
 from caspa_cli.formats.record import Format
-from caspa_cli.formats.source import PLAIN, Request, RewrittenSource, check_count
+from caspa_cli.formats.source import PLAIN, Requirements, RewrittenSource, check_count
 
 _AKMA_IN_PS = 0.04888821
 
@@ -76,7 +76,7 @@ class Dcd(RewrittenSource):
     def _numbers(self, kind: str, count: int) -> np.ndarray:
         return np.frombuffer(self._record(count * int(kind[1])), self._order + kind)
 
-    def read(self, frame: int, request: Request = PLAIN) -> Frame:
+    def read(self, frame: int, wanted: Requirements = PLAIN) -> Frame:
         moving = self._free if frame else None
         positions = np.empty((self._n, 3), np.float32) if moving is None else self.read(0).positions
         self.handle.seek(self._second_at + (frame - 1) * self._frame_size if frame else self._first_at)

@@ -12,7 +12,7 @@ from caspa_cli.engine.geometry.cell import Periodic
 from caspa_cli.engine.links.molecules import bonded_molecules
 from caspa_cli.errors import InputError, listing, warn
 from caspa_cli.formats.record import Format
-from caspa_cli.formats.source import PLAIN, Request, RewrittenSource, as_written, check_count
+from caspa_cli.formats.source import PLAIN, Requirements, RewrittenSource, as_written, check_count
 
 _LENGTHS = {"angstrom": "A", "angstroms": "A", "a": "A", "å": "A", "aa": "A", "nm": "nm", "nanometer": "nm"}
 _IN_ANGSTROM = {"pm": 0.01, "um": 1e4, "m": 1e10}
@@ -112,11 +112,11 @@ class H5md(RewrittenSource):
             frame = 0 if own is None else int(np.searchsorted(own, self.steps[frame], side="right")) - 1
         return values[min(max(frame, 0), len(values) - 1)] if len(values) else None
 
-    def read(self, frame: int, request: Request = PLAIN) -> Frame:
+    def read(self, frame: int, wanted: Requirements = PLAIN) -> Frame:
         with _reading("leave the frame out with --start or --stop"):
-            return self._read(frame, request)
+            return self._read(frame, wanted)
 
-    def _read(self, frame: int, request: Request) -> Frame:
+    def _read(self, frame: int, wanted: Requirements) -> Frame:
         positions = self._at("position", frame)
         check_count(len(positions))
         vectors, periodic = self._cell(frame, positions.shape[1])
@@ -134,7 +134,7 @@ class H5md(RewrittenSource):
             return np.pad(values[rows], ((0, 0), (0, 3 - values.shape[1])))
 
         positions = in_space(positions)
-        images = self._at("image", frame) if request.unwrapped and vectors is not None else None
+        images = self._at("image", frame) if wanted.unwrapped and vectors is not None else None
         is_sheared = vectors is not None and self._shear(frame, vectors)
         unwrapped = None if images is None or is_sheared else positions + in_space(images) @ vectors
         if self._scale:

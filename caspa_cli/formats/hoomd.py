@@ -12,7 +12,7 @@ from caspa_cli.engine.frame import Frame, Labels, Particles
 from caspa_cli.engine.links.molecules import bonded_molecules
 from caspa_cli.errors import InputError
 from caspa_cli.formats.record import Format
-from caspa_cli.formats.source import PLAIN, Request, RewrittenSource, check_count
+from caspa_cli.formats.source import PLAIN, Requirements, RewrittenSource, check_count
 
 _MAGIC = (0x65DF65DF65DF65DF).to_bytes(8, "little")
 _INDEX_ENTRY = np.dtype(
@@ -79,15 +79,15 @@ class Gsd(RewrittenSource):
                     )
         return default
 
-    def read(self, frame: int, request: Request = PLAIN) -> Frame:
+    def read(self, frame: int, wanted: Requirements = PLAIN) -> Frame:
         try:
-            return self._read(frame, request)
+            return self._read(frame, wanted)
         except InputError:
             raise
         except (RuntimeError, OSError, ValueError, IndexError, TypeError) as error:
             raise InputError(f"the frame is damaged ({error}); leave it out with --start or --stop") from None
 
-    def _read(self, frame: int, request: Request) -> Frame:
+    def _read(self, frame: int, wanted: Requirements) -> Frame:
         n = int(self._chunk(frame, "particles/N", [0])[0])
         check_count(n)
         positions = self._chunk(frame, "particles/position", None if n else np.zeros((0, 3)), n)
@@ -101,7 +101,7 @@ class Gsd(RewrittenSource):
         step = int(self.steps[frame])
         particles = self._particles_of(frame, n)
         # Flags that only frame 0 has are stale later: HOOMD writes them in each frame only if it is asked to.
-        has_images = request.unwrapped and self.handle.chunk_exists(frame, "particles/image")
+        has_images = wanted.unwrapped and self.handle.chunk_exists(frame, "particles/image")
         unwrapped = positions + self._chunk(frame, "particles/image", None, n) @ vectors if has_images else None
         return Frame(
             positions, particles, vectors, -vectors.sum(axis=0) / 2, (True, True, not flat), step, unwrapped=unwrapped

@@ -15,7 +15,7 @@ from caspa_cli.errors import InputError, log
 from caspa_cli.formats import writer
 from caspa_cli.formats.mdanalysis.topology import parse_topology
 from caspa_cli.formats.record import Format
-from caspa_cli.formats.source import PLAIN, Request
+from caspa_cli.formats.source import PLAIN, Requirements
 from caspa_cli.formats.text.frames import Finding, Found, TextSource
 from caspa_cli.formats.text.titled import fixed_columns, in_ascii, time_and_step_in
 
@@ -81,7 +81,7 @@ class Pdb(TextSource):
         serials = [int(line[6:11]) if line[6:11].strip().isdecimal() else k + 1 for k, line in enumerate(lines)]
         return _with_chains(parse_topology(self.path, "PDB", "\n".join(plain), bonds=bonds, ids=serials), records)
 
-    def read(self, frame: int, request: Request = PLAIN) -> Frame:
+    def read(self, frame: int, wanted: Requirements = PLAIN) -> Frame:
         with self.frame_text(frame) as data:
             lines = data.split(b"\n")
             positions = fixed_columns(data, [line for line in lines if line.startswith((b"ATOM", b"HETATM"))], 30, 8)

@@ -5,11 +5,11 @@ import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from caspa_cli.engine.frame import Frame, Particles
+from caspa_cli.engine.frame import Fact, Frame, Particles
 from caspa_cli.engine.geometry.positions import MAX_PARTICLES
 from caspa_cli.errors import InputError, log
 
@@ -17,16 +17,30 @@ NOT_EXTRA = frozenset(("x", "y", "z", "type", "typelabel", "element", "number"))
 
 
 @dataclass(frozen=True)
-class Request:
-    """What is wanted of a frame, since reading it costs time."""
+class Requirements:
+    """What a study asks of a trajectory. Those of its settings add up with `|`."""
 
+    required: frozenset[Fact] = frozenset()  # an error if absent, and a warning if guessed
+    used: frozenset[Fact] = frozenset()  # only the warning
+    types: frozenset[str] = frozenset()  # that some particle must have
+    unselected: bool = False  # it looks at the positions of unselected particles too
+    may_be_empty: bool = False  # only warn of a selection that is empty in every frame
+    all_frames: str = ""  # why it must know them all before it begins, which a stream does not
+    # The selection settles the rest, which spares a format some reading.
     columns: frozenset[str] = frozenset()
-    unwrapped: bool = False
-    n_leading: int | None = None  # the positions after so many are of no use, and may be missing
-    types: frozenset[str] = frozenset()  # if any, particles of other types may be left out
+    n_leading: int | None = None  # the positions after so many may be missing
+    only_types: frozenset[str] = frozenset()  # if any, particles of other types may be left out
+
+    def __or__(self, other: "Requirements") -> "Requirements":
+        pairs = ((name, own, getattr(other, name)) for name, own in vars(self).items())
+        return Requirements(**{name: a | b if isinstance(a, frozenset) else a or b for name, a, b in pairs})
+
+    @property
+    def unwrapped(self) -> bool:
+        return "unwrapped" in self.used
 
 
-PLAIN = Request()
+PLAIN = Requirements()
 
 
 def lammps_molecules(numbers: np.ndarray | None) -> np.ndarray | None:
@@ -49,13 +63,8 @@ class Source:
     time_unit: str | None = None
     converts_by_default = True  # False keeps the file's numbers unless a unit is asked for
     describes_particles = False  # whether each frame says who its particles are
-    is_live = False  # the caller can change its frames, so none is kept
-    selection_varies = False  # its frames come with selections of their own, which differ
-    from_gromacs = False  # its user thinks in nm, whatever its unit now
     keeps_order = True  # its particles are in the same order in every frame, even without ids
-    sequential = False  # reading an earlier frame means starting over
-    is_pipe = False  # it means that it is gone
-    is_indexed = True  # else `n_frames` and the clocks are only of the frames found so far
+    access: Literal["random", "compressed", "pipe"] = "random"  # an earlier frame means starting over, or is gone
     steps: np.ndarray | None = None  # of all frames, where the index finds them
     times: np.ndarray | None = None
     columns: tuple[str, ...] = ()
@@ -66,7 +75,7 @@ class Source:
         self._as_read: Particles | None = None
         self._particles: Particles | None = None
 
-    def read(self, frame: int, request: Request = PLAIN) -> Frame:
+    def read(self, frame: int, wanted: Requirements = PLAIN) -> Frame:
         raise NotImplementedError
 
     @property
@@ -99,7 +108,7 @@ class Source:
 
     def rest(self) -> None:
         """Close it until it is next read, since there may be more files than can be open at once."""
-        if not self.is_pipe:
+        if self.access != "pipe":
             self.close()
 
     def __getstate__(self) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -105,10 +106,10 @@ def upright(frame: Frame) -> Frame:
     if np.linalg.det(vectors) < 0:  # or the turn would be a mirror image
         origin, vectors[2] = origin + vectors[2], -vectors[2]
     if not np.triu(vectors, 1).any() and (np.diag(vectors) >= 0).all():
-        return frame.but(vectors=vectors + 0.0, origin=origin)
+        return replace(frame, vectors=vectors + 0.0, origin=origin)
     rotation = standard_rotation(vectors)
     turned = np.tril(vectors @ rotation)
-    return frame.but(positions=frame.positions @ rotation, vectors=turned, origin=origin @ rotation)
+    return replace(frame, positions=frame.positions @ rotation, vectors=turned, origin=origin @ rotation)
 
 
 def without_walls(frame: Frame) -> Frame:

@@ -8,7 +8,7 @@ from caspa_cli.engine.frame import Frame, Labels, Particles
 from caspa_cli.engine.geometry.cell import Periodic
 from caspa_cli.formats import writer
 from caspa_cli.formats.record import Format
-from caspa_cli.formats.source import PLAIN, Request, lammps_molecules
+from caspa_cli.formats.source import PLAIN, Requirements, lammps_molecules
 from caspa_cli.formats.text.counted import CountedFrames
 from caspa_cli.formats.text.files import LineError
 from caspa_cli.formats.text.rows import parse_rows
@@ -46,7 +46,7 @@ class Xyz(CountedFrames):
     def time_and_step(self, comment: bytes) -> tuple[float | None, int | None]:
         return _time_and_step(_keys(comment)) if re.search(rb"(?i)time|step", comment) else (None, None)
 
-    def read(self, frame: int, request: Request = PLAIN) -> Frame:
+    def read(self, frame: int, wanted: Requirements = PLAIN) -> Frame:
         with self.frame_text(frame) as data:
             count, keys, body = self._header(data)
             try:
@@ -54,11 +54,11 @@ class Xyz(CountedFrames):
                 vectors = _numbers(keys["lattice"]).reshape(3, 3) if "lattice" in keys else None
                 origin = _numbers(keys["origin"]).reshape(3) if "origin" in keys and vectors is not None else None
                 periodic = _flags(keys["pbc"]) if "pbc" in keys else None
-                if not request.columns <= set(names):
+                if not wanted.columns <= set(names):
                     raise ValueError
             except (ValueError, KeyError):
                 raise LineError("Lattice, Origin, pbc or Properties is malformed here; mend it", body - 1) from None
-            kinds = {**dict.fromkeys(request.columns, float), **_DESCRIPTIONS}
+            kinds = {**dict.fromkeys(wanted.columns, float), **_DESCRIPTIONS}
             rows = parse_rows(data, body, count, names, axes="xyz", kinds=kinds, ragged="properties" not in keys)
         rows.sort_by_id()
         rows.labels = {kind: _unquoted(labels) for kind, labels in rows.labels.items()}
@@ -77,7 +77,7 @@ class Xyz(CountedFrames):
             periodic,
             step,
             time,
-            columns={name: numbers[name] for name in request.columns},
+            columns={name: numbers[name] for name in wanted.columns},
         )
 
 

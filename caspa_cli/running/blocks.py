@@ -11,6 +11,10 @@ from caspa_cli.running.workers import Outcome, Result, Task, Workers, perform
 
 BLOCK_SECONDS = 0.1  # long against the cost of a message, short against a checkpoint, and small in memory
 MAX_BLOCK = 1000
+_GROWTH = 4  # of one block over the one before, since the first frames may be the quickest
+_REREAD_FRAMES, _REREAD_SECONDS = 8, 5  # a block that reads one frame extra is at least so long, up to such a time
+_WORTH_A_WORKER = 0.4  # seconds of work that pay for starting one
+_BUSY_SHARE = 0.3  # of the time; below it, a stream is mostly waited for, and workers would only wait too
 _BLOCKS_PER_WORKER = 3  # handed out and not yet written, which bounds the memory when the writer is slow
 
 
@@ -24,8 +28,10 @@ class _Sizer:
 
     def learn(self, n_frames: int, seconds: float) -> None:
         self.frame_seconds = max(seconds / n_frames, 1e-6)
-        wanted = max(BLOCK_SECONDS, min(8 * self.frame_seconds, 5) if self._rereads_a_frame else 0)
-        self.size = max(1, min(int(wanted / self.frame_seconds), 4 * self.size, MAX_BLOCK))
+        wanted = max(
+            BLOCK_SECONDS, min(_REREAD_FRAMES * self.frame_seconds, _REREAD_SECONDS) if self._rereads_a_frame else 0
+        )
+        self.size = max(1, min(int(wanted / self.frame_seconds), _GROWTH * self.size, MAX_BLOCK))
 
 
 def run_blocks(
@@ -48,10 +54,11 @@ def run_blocks(
         sizer.learn(len(job.block), seconds := time.perf_counter() - start)
         yield result
         busy += seconds
-        if jobs is None and warm and feed.is_endless:  # workers pay if it goes on, and is not waited for
-            n_processes = default_jobs() if busy > max(0.4, 0.3 * (time.perf_counter() - began)) else 1
+        if jobs is None and warm and feed.stream:
+            pays = busy > max(_WORTH_A_WORKER, _BUSY_SHARE * (time.perf_counter() - began))
+            n_processes = default_jobs() if pays else 1
         elif jobs is None and warm:
-            n_processes = min(default_jobs(), len(frames), int(len(frames) * sizer.frame_seconds / 0.4))
+            n_processes = min(default_jobs(), len(frames), int(len(frames) * sizer.frame_seconds / _WORTH_A_WORKER))
     if frames and n_processes > 1:
         from caspa_cli.running.pool import ProcessPool
 
@@ -63,15 +70,15 @@ def _share_out(
     task: Task[Result], frames: range, workers: Workers, sizer: _Sizer, feed: Feed, threads: int
 ) -> Iterator[Result]:
     workers.start(task)
-    # Each has one block in hand and one waiting. A parcel is too large to wait in a pipe, so it waits here.
-    free = list(range(workers.size)) * (1 if feed.has_parcels else 2)
+    # Each has one block in hand and one waiting. Raw frames are too large to wait in a pipe, so they wait here.
+    free = list(range(workers.size)) * (1 if feed.sends_raw_frames else 2)
     unsent, unwritten = frames, frames
     finished: dict[int, Outcome] = {}
-    n_out, waiting = 0, None
+    n_out, most_out, waiting = 0, _BLOCKS_PER_WORKER * workers.size, None
     while unsent or waiting or n_out:
-        while n_out < _BLOCKS_PER_WORKER * workers.size:
+        while n_out < most_out:
             if unsent and not waiting and not (n_out and feed.would_wait()):
-                size = max(1, min(sizer.size, len(unsent) // (3 * workers.size)))  # so that all finish together
+                size = max(1, min(sizer.size, len(unsent) // most_out))  # so that all finish together
                 job = feed.cut(unsent, size)._replace(threads=threads)
                 unsent, waiting = (unsent[len(job.block) :], job) if job.block else (job.block, None)
             if not (free and waiting):

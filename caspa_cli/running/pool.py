@@ -59,9 +59,9 @@ class ProcessPool:
             theirs.close()
 
     def send(self, worker: int, job: Job) -> None:
-        """A worker has one parcel at a time, so its shared buffer is free."""
+        """A worker has one block of raw frames at a time, so its shared buffer is free."""
         message: Job | None = job
-        if job.parcel and (shared := self._buffers[worker]) is not None:
+        if job.raw_frames and (shared := self._buffers[worker]) is not None:
             with suppress(ValueError):  # it does not fit
                 shared.seek(0)
                 pickle.dump(job, shared)

@@ -64,7 +64,7 @@ def describe_run(kind: str, reader: FrameReader, settings: dict[str, Any]) -> di
 
 def _atoms(reader: FrameReader) -> dict[str, Any]:
     """An atom group has no text to record, so its members in the first frame stand for it."""
-    if not reader.trajectory.segments[0].is_live:
+    if not reader.trajectory.atom_group:
         return {}
     members = reader.trajectory.frame(0).selected
     assert members is not None

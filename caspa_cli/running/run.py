@@ -85,10 +85,7 @@ def _run(
     guesses: dict[str, str],
 ) -> Joiner | None:
     """Gives None if the result was up to date."""
-    trajectory = study.reader.trajectory
-    if running.shard or running.resume:
-        trajectory.seek(f"{'--shard' if running.shard else '--resume'} needs to know all its frames")
-    frames = study.reader.asked
+    frames, feed = study.reader.frames, feed_for(study)
     if running.shard:
         index, count = running.shard
         frames = frames[index * len(frames) // count : (index + 1) * len(frames) // count]
@@ -111,10 +108,10 @@ def _run(
         return {**provenance, "frames": records.frames_record(frames[: joiner.n_frames]), "guesses": dict(guesses)}
 
     saved_at = time.monotonic()
-    parts = run_blocks(study, frames[joiner.n_frames :], workers, feed_for(study))
+    parts = run_blocks(study, frames[joiner.n_frames :], workers, feed)
     with (
         closing(parts),
-        progress(None if trajectory.stream else len(frames), joiner.n_frames, running.quiet) as advance,
+        progress(None if feed.stream else len(frames), joiner.n_frames, running.quiet) as advance,
     ):
         for part in parts:
             joiner.add(part)

@@ -14,7 +14,7 @@ Outcome = tuple[range, float, Any, dict[str, str]]  # a block, its seconds, its 
 
 class Job(NamedTuple):
     block: range
-    parcel: Any = None  # the bytes of its frames, for a study's trajectory
+    raw_frames: Any = None  # the bytes of its frames, for a study's trajectory
     threads: int = 1
 
 
@@ -29,8 +29,8 @@ class Workers(Protocol):
 
 
 def perform(task: Any, job: Job) -> Any:
-    if job.parcel:
-        task.reader.trajectory.take(job.parcel)
+    if job.raw_frames:
+        task.reader.trajectory.hold(job.raw_frames)
     with using_threads(job.threads):
         return task(job.block)
 

@@ -9,33 +9,33 @@ import numpy as np
 
 from caspa_cli.engine.clusters._composition import composition
 from caspa_cli.engine.clusters.measure import Clusters
-from caspa_cli.engine.frame import Frame
+from caspa_cli.engine.frame import Frame, facts
 from caspa_cli.engine.links.listing import list_links
 from caspa_cli.engine.links.rules import Rules, selected_members, sites_of
 from caspa_cli.errors import counted, located, warn
+from caspa_cli.formats.source import Requirements
 from caspa_cli.results import tables
 from caspa_cli.running.study import Part, Study
 from caspa_cli.settings import flag, setting
-from caspa_cli.studies.connecting import Asks, Connecting, Method, species_in, species_kind
+from caspa_cli.studies.rules import ClusterFinder, ClusterSettings, species_in, species_kind, species_requirements
 from caspa_cli.studies.tracking import Tracker
-from caspa_cli.trajectory.reader import FrameReader
 from caspa_cli.trajectory.settings import Selection
 from caspa_cli.trajectory.trajectory import Trajectory
 
 
 @dataclass(frozen=True, kw_only=True)
-class AnalyzeSettings(Connecting):
+class AnalyzeSettings(ClusterSettings):
     track: bool = setting(flag, False)
     labels: bool = setting(flag, False)
     species: str | None = setting(species_kind)
     links: bool = setting(flag, False)
 
 
-def found_in(frame: Frame, method: Method) -> tuple[Clusters, tables.Found]:
+def found_in(frame: Frame, finder: ClusterFinder) -> tuple[Clusters, tables.Found]:
     """The clusters, and what the columns are computed from, which has no per-particle arrays."""
-    found, census = method.measure(frame)
+    found, census = finder.measure(frame)
     rows = {name: getattr(found, name) for name in ("lambdas", "axes", "center", "winding", "period", "copies")}
-    return found, tables.Found.of(frame, method.rules, census, **rows)
+    return found, tables.Found.of(frame, finder.rules, census, **rows)
 
 
 class Analyze(Study):
@@ -44,10 +44,9 @@ class Analyze(Study):
     def __init__(
         self, trajectory: Trajectory, selection: Selection, settings: AnalyzeSettings, earlier: dict[str, Any]
     ) -> None:
-        self.reader = FrameReader(
-            trajectory, selection, settings.needs(Asks(ids=settings.track, species=settings.species))
-        )
-        self._method = settings.method(self.reader, earlier)
+        needs = Requirements(used=facts(ids=settings.track)) | species_requirements(settings.species)
+        self.reader = settings.reader(trajectory, selection, needs)
+        self._finder = settings.finder(self.reader, earlier)
         self._labels, self._track = settings.labels, settings.track
         self._species, self._links = settings.species, settings.links
         first = self.reader.first()
@@ -64,7 +63,7 @@ class Analyze(Study):
         self.dtypes |= {"composition": tables.COMPOSITION} if settings.species else {}
         self.dtypes |= {"links": tables.LINKS} if settings.links else {}
         own = {"links": settings.links, "labels": settings.labels, "track": settings.track, "species": settings.species}
-        self.settings = self._method.as_settings(self.reader) | own
+        self.settings = self._finder.as_settings(self.reader) | own
 
     @property
     def _columns(self) -> list[tables.Column]:
@@ -73,7 +72,7 @@ class Analyze(Study):
     def _analyse(self, index: int) -> tuple[Frame, Clusters, tables.Found]:
         frame = self.reader.read(index)
         with located(self.reader.place(index)):
-            return frame, *found_in(frame, self._method)
+            return frame, *found_in(frame, self._finder)
 
     def _tracker_before(self, block: range) -> Tracker:
         """A tracker that has seen the frame before the block, which is all the history that tracking needs."""
@@ -82,7 +81,7 @@ class Analyze(Study):
             tracker = self._tracker[1]
         else:
             tracker = Tracker()
-            if block.start != self.reader.asked.start:
+            if block.start != self.reader.frames.start:
                 frame, clusters, found = self._analyse(before)
                 tracker.follow(before, found.time, frame.selected_ids, clusters)
         tracker.begin_part()
@@ -103,7 +102,7 @@ class Analyze(Study):
                     compositions.append(_composition_rows(frame, clusters, self._species))
             if self._links:
                 with located(self.reader.place(index)):
-                    others.append(("links", _link_rows(frame, self._method.rules)))
+                    others.append(("links", _link_rows(frame, self._finder.rules)))
             frames.append(found)
         if compositions:
             others.append(("composition", np.concatenate(compositions, dtype=tables.COMPOSITION, casting="no")))
@@ -128,7 +127,7 @@ class Analyze(Study):
     def closing_lines(self, tally: dict[str, float], provenance: dict[str, Any]) -> Iterator[str]:
         n_frames = provenance["frames"]["count"]
         if not tally["n_clusters"]:
-            yield f"no cluster of {self._method.min_size} or more was found; check the cutoff with caspa rdf"
+            yield f"no cluster of {self._finder.min_size} or more was found; check the cutoff with caspa rdf"
             return
         largest = counted(int(tally["largest"]), "particle")
         yield f"{tally['n_clusters'] / n_frames:.1f} clusters per frame; the largest has {largest}"

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,10 @@ from caspa_cli.engine.domains.voxels import mean_spacing
 from caspa_cli.engine.frame import Frame
 from caspa_cli.engine.geometry.positions import checked_positions
 from caspa_cli.errors import InputError, counted, located, log, warn
-from caspa_cli.formats.source import evenly
+from caspa_cli.formats.source import Requirements, evenly
 from caspa_cli.running.study import Part, Study
 from caspa_cli.settings import Settings, length, positive, setting
-from caspa_cli.trajectory.reader import FrameReader, Needs
+from caspa_cli.trajectory.reader import FrameReader
 from caspa_cli.trajectory.settings import Selection
 from caspa_cli.trajectory.trajectory import Trajectory
 from caspa_cli.units import Length
@@ -53,8 +53,9 @@ class DomainStudy(Study):
     def __init__(
         self, trajectory: Trajectory, selection: Selection, settings: DomainSettings, earlier: dict[str, Any]
     ) -> None:
-        self.reader = FrameReader(trajectory, selection, Needs(only_selected=True, may_be_empty=True))
-        frames = self.reader.asked[:1] if trajectory.segments[0].is_pipe else self.reader.frames
+        samples = "" if trajectory.is_pipe else "a few frames are sampled"
+        self.reader = FrameReader(trajectory, selection, Requirements(may_be_empty=True, all_frames=samples))
+        frames = self.reader.frames if samples else self.reader.frames[:1]
         self._sampled = [frames[k] for k in evenly(len(frames), _SAMPLED_FRAMES)]
         self._level = settings.level
         if settings.width:
@@ -67,7 +68,7 @@ class DomainStudy(Study):
     def _choose_width(self) -> float:
         """The smallest spacing in a few frames, since a run may begin as a gas."""
         frames = [self.reader.read(index) for index in self._sampled]
-        for tried in (frames, [frame.but(selected=None) for frame in frames]):
+        for tried in (frames, [replace(frame, selected=None) for frame in frames]):
             spacings = []
             for frame in tried:
                 with located(self.reader.place(frame.index)):

@@ -11,13 +11,13 @@ from caspa_cli.engine.clusters.profiles import shell_counts
 from caspa_cli.engine.frame import Frame, natural_order
 from caspa_cli.engine.geometry.cell import shell_volumes
 from caspa_cli.errors import InputError, counted, located, warn
+from caspa_cli.formats.source import Requirements
 from caspa_cli.results.estimates import ratio_estimate
 from caspa_cli.results.tables import DIMENSIONS, SPECIES
 from caspa_cli.running.study import Part, Study
 from caspa_cli.running.totals import Sample, Totals
 from caspa_cli.settings import length, setting, whole
-from caspa_cli.studies.connecting import Asks, Connecting, species_in, species_kind
-from caspa_cli.trajectory.reader import FrameReader
+from caspa_cli.studies.rules import ClusterSettings, species_in, species_kind, species_requirements
 from caspa_cli.trajectory.settings import Selection
 from caspa_cli.trajectory.trajectory import Trajectory
 from caspa_cli.units import Length
@@ -26,7 +26,7 @@ PROFILE = np.dtype([("dimension", "i4"), ("species", SPECIES), ("r", "f8"), ("de
 
 
 @dataclass(frozen=True, kw_only=True)
-class ProfileSettings(Connecting):
+class ProfileSettings(ClusterSettings):
     species: str = setting(species_kind, "type")
     max_distance: Length | None = setting(length)
     bins: int = setting(whole(1, 10_000), 100)
@@ -41,9 +41,10 @@ class Profile(Study):
     def __init__(
         self, trajectory: Trajectory, selection: Selection, settings: ProfileSettings, earlier: dict[str, Any]
     ) -> None:
-        self.reader = FrameReader(trajectory, selection, settings.needs(Asks(species=settings.species, others=True)))
-        self._method, self._species, self._n_bins = (
-            settings.method(self.reader, earlier),
+        needs = Requirements(unselected=True) | species_requirements(settings.species)
+        self.reader = settings.reader(trajectory, selection, needs)
+        self._finder, self._species, self._n_bins = (
+            settings.finder(self.reader, earlier),
             settings.species,
             settings.bins,
         )
@@ -57,18 +58,13 @@ class Profile(Study):
             cell.check_cutoff(self._reach, "--max-distance")
         self.dtypes = {"profile": PROFILE}
         own = {"species": self._species, "max_distance": self._reach, "bins": self._n_bins}
-        self.settings = self._method.as_settings(self.reader) | own
+        self.settings = self._finder.as_settings(self.reader) | own
 
     def __call__(self, block: range) -> Part:
-        samples = []
-        for index in block:
-            frame = self.reader.read(index)
-            with located(self.reader.place(index)):
-                samples.append(self._sample(frame))
-        return Part(block, samples=samples)
+        return Part(block, samples=self.reader.map(self._sample, block))
 
     def _sample(self, frame: Frame) -> Sample:
-        found, species, reach = self._method.measure(frame)[0], species_in(frame, self._species), self._reach
+        found, species, reach = self._finder.measure(frame)[0], species_in(frame, self._species), self._reach
         n_axes = frame.n_dimensions
         sample: dict[str, np.ndarray] = {}
         _check_walls(frame, found, reach)

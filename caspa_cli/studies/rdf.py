@@ -13,12 +13,12 @@ from caspa_cli.engine.frame import Frame
 from caspa_cli.engine.geometry.cell import Cell, shell_volumes
 from caspa_cli.engine.links.contacts import sorted_contacts
 from caspa_cli.errors import InputError, located, log
-from caspa_cli.formats.source import evenly
+from caspa_cli.formats.source import Requirements, evenly
 from caspa_cli.running.study import Part, Study
 from caspa_cli.running.totals import Sample, Totals
 from caspa_cli.settings import Settings, length, setting, text, whole, words
 from caspa_cli.studies.first_peak import FirstPeak, first_peak
-from caspa_cli.trajectory.reader import FrameReader, Needs
+from caspa_cli.trajectory.reader import FrameReader
 from caspa_cli.trajectory.settings import Selection
 from caspa_cli.trajectory.trajectory import Trajectory
 from caspa_cli.units import Length
@@ -45,9 +45,9 @@ class Rdf(Study):
     def __init__(
         self, trajectory: Trajectory, selection: Selection, settings: RdfSettings, earlier: dict[str, Any]
     ) -> None:
-        self.reader = FrameReader(trajectory, selection)
+        self.reader = FrameReader(trajectory, selection, Requirements(unselected=True))
         other = replace(selection, types=settings.other_type, select=settings.other_select, index=None, group=None)
-        self._other = None if other.takes_all else FrameReader(trajectory, other, Needs(of_all_particles=True))
+        self._other = None if other.takes_all else self.reader.beside(other)
         limit = settings.max_distance
         self.reach = limit.to(trajectory.length_unit) if limit else _default_reach(self.reader)
         self.n_bins = settings.bins
@@ -55,12 +55,10 @@ class Rdf(Study):
         self.settings = {"other": self._other and str(other), "max_distance": self.reach, "bins": self.n_bins}
 
     def __call__(self, block: range) -> Part:
-        samples = []
-        for index in block:
-            frame, other = self.reader.read(index), self._other.read(index) if self._other else None
-            with located(self.reader.place(index)):
-                samples.append(_count(frame, other, self.reach, self.n_bins))
-        return Part(block, samples=samples)
+        return Part(block, samples=self.reader.map(self._sample, block))
+
+    def _sample(self, frame: Frame) -> Sample:
+        return _count(frame, self._other.read(frame.index) if self._other else None, self.reach, self.n_bins)
 
     @staticmethod
     def conclude(totals: Totals, provenance: dict[str, Any]) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
@@ -79,10 +77,9 @@ class Rdf(Study):
 def choose_cutoff(reader: FrameReader) -> float:
     frames, reach, totals = reader.frames, _default_reach(reader), Totals()
     n_selected = max(reader.read(frames[0]).n_selected, 1)
-    for k in evenly(len(frames), min(_AUTO_FRAMES, max(2, _AUTO_PARTICLES // n_selected))):
-        frame = reader.read(frames[k])
-        with located(reader.place(frames[k])):
-            totals.add(_count(frame, None, reach, RdfSettings().bins))
+    sampled = [frames[k] for k in evenly(len(frames), min(_AUTO_FRAMES, max(2, _AUTO_PARTICLES // n_selected)))]
+    for sample in reader.map(lambda frame: _count(frame, None, reach, RdfSettings().bins), sampled):
+        totals.add(sample)
     _, peak = _averaged(totals, reach)
     if peak is None:
         raise InputError(

@@ -6,18 +6,19 @@ from typing import Any
 import numpy as np
 
 from caspa_cli.engine.clusters.measure import Clusters
-from caspa_cli.engine.frame import Frame, Particles
+from caspa_cli.engine.frame import Frame, Particles, facts
 from caspa_cli.engine.geometry.cell import OPEN, Cell
 from caspa_cli.engine.links.molecules import check_bond_lengths, inner_bonds, whole_molecules
-from caspa_cli.errors import InputError, UsageError, located
+from caspa_cli.errors import InputError, UsageError
+from caspa_cli.formats.source import Requirements
 from caspa_cli.running.resources import available_memory
 from caspa_cli.settings import flag, setting, whole, words
-from caspa_cli.studies.connecting import Asks, Connecting
-from caspa_cli.trajectory.reader import FrameReader
+from caspa_cli.studies.rules import ClusterSettings
 from caspa_cli.trajectory.settings import Selection
 from caspa_cli.trajectory.trajectory import Trajectory
 
 MAX_WRITTEN = 100_000_000  # particles per frame
+_NEEDS_ALL = "stitch needs to know all its frames"
 BYTES_EACH = 400  # that a particle may take on its way out, in a worker and in the writer
 
 
@@ -26,7 +27,7 @@ def _ranks(given: Any) -> tuple[int, ...]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class StitchSettings(Connecting):
+class StitchSettings(ClusterSettings):
     with_molecules: bool = setting(flag, False)
     center: bool = setting(flag, False)
     largest: bool = setting(flag, False)
@@ -47,24 +48,20 @@ class Stitcher:
     """
 
     def __init__(self, trajectory: Trajectory, selection: Selection, settings: StitchSettings) -> None:
-        needs = settings.needs(Asks(molecules=settings.with_molecules, unwrapped=settings.with_molecules, others=True))
-        self.reader = FrameReader(trajectory, selection, needs)
-        self.method, self._settings = settings.method(self.reader), settings
+        bring = settings.with_molecules
+        needs = Requirements(facts(molecules=bring), facts(unwrapped=bring), unselected=True, all_frames=_NEEDS_ALL)
+        self.reader = settings.reader(trajectory, selection, needs)
+        self.finder, self._settings = settings.finder(self.reader), settings
 
     def __call__(self, block: range) -> list[Frame]:
-        stitched = []
-        for index in block:
-            frame = self.reader.read(index)
-            with located(self.reader.place(index)):
-                stitched.append(self.laid_out(frame)[0])
-        return stitched
+        return self.reader.map(lambda frame: self.laid_out(frame)[0], block)
 
     def laid_out(self, frame: Frame) -> tuple[Frame, np.ndarray, int]:
         """With the axes and the dimension of the largest cluster in it."""
         settings, cell = self._settings, frame.cell
         # Every particle needs a place, even a lone one with no mass.
-        found, census = replace(self.method, min_size=1, min_molecules=0, least_mass=1e-100).measure(frame, stitch=True)
-        is_large = (found.size >= self.method.min_size) & (census.n_molecules >= self.method.min_molecules)
+        found, census = replace(self.finder, min_size=1, min_molecules=0, least_mass=1e-100).measure(frame, stitch=True)
+        is_large = (found.size >= self.finder.min_size) & (census.n_molecules >= self.finder.min_molecules)
         has_row = is_large | (found.dimension > 0)
         rank = np.where(has_row, has_row.cumsum() - 1, -1)
         ranks = (0,) if settings.largest else settings.cluster
@@ -85,7 +82,8 @@ class Stitcher:
             points, positions = _repeated(positions, owner, found, cell, settings.repeat)
         cluster = np.where(own >= 0, rank[own], -1)[points]
         dimension = np.where(cluster >= 0, found.dimension[own[points]], -1)
-        laid_out = frame.but(
+        laid_out = replace(
+            frame,
             positions=positions,
             particles=_as_written(frame.particles, indices[points]),
             periodic=OPEN if settings.repeat > 1 else cell.periodic,  # wrapped, the repeats would lie on each other

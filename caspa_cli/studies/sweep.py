@@ -13,8 +13,7 @@ from caspa_cli.errors import InputError, located
 from caspa_cli.results import tables
 from caspa_cli.running.study import Part, Study
 from caspa_cli.settings import setting, several, whole
-from caspa_cli.studies.connecting import Linking, in_own_unit, link_settings
-from caspa_cli.trajectory.reader import FrameReader
+from caspa_cli.studies.rules import RuleSettings, in_own_unit, link_settings
 from caspa_cli.trajectory.settings import Selection
 from caspa_cli.trajectory.trajectory import Trajectory
 from caspa_cli.units import Length
@@ -46,7 +45,7 @@ def _cutoffs(given: Any) -> tuple[Length, ...]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SweepSettings(Linking):
+class SweepSettings(RuleSettings):
     cutoffs: tuple[Length, ...] = setting(_cutoffs, required=True)
     min_size: int = setting(whole(1), 3)
 
@@ -57,7 +56,7 @@ class Sweep(Study):
     def __init__(
         self, trajectory: Trajectory, selection: Selection, settings: SweepSettings, earlier: dict[str, Any]
     ) -> None:
-        self.reader = FrameReader(trajectory, selection, settings.needs())
+        self.reader = settings.reader(trajectory, selection)
         *lower, highest = settings.cutoffs
         self._cutoffs = [*(length.to(trajectory.length_unit) for length in lower), in_own_unit(highest, self.reader)]
         self._min_size, self._rules = settings.min_size, settings.rules(self.reader, self._cutoffs[-1])

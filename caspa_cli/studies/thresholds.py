@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from caspa_cli.engine.frame import Frame
 from caspa_cli.engine.links import sweep
 from caspa_cli.engine.links.rules import check_bonds, sites_for_any_cutoff
-from caspa_cli.errors import located
 from caspa_cli.running.study import Part, Study
 from caspa_cli.settings import length, setting
-from caspa_cli.studies.connecting import Linking, in_own_unit, link_settings
-from caspa_cli.trajectory.reader import FrameReader
+from caspa_cli.studies.rules import RuleSettings, in_own_unit, link_settings
 from caspa_cli.trajectory.settings import Selection
 from caspa_cli.trajectory.trajectory import Trajectory
 from caspa_cli.units import Length
@@ -20,7 +19,7 @@ THRESHOLDS = np.dtype([("frame", "i8"), ("time", "f8"), ("r1", "f8"), ("r2", "f8
 
 
 @dataclass(frozen=True, kw_only=True)
-class ThresholdSettings(Linking):
+class ThresholdSettings(RuleSettings):
     max_cutoff: Length = setting(length, required=True)
 
 
@@ -30,18 +29,15 @@ class Thresholds(Study):
     def __init__(
         self, trajectory: Trajectory, selection: Selection, settings: ThresholdSettings, earlier: dict[str, Any]
     ) -> None:
-        self.reader = FrameReader(trajectory, selection, settings.needs())
+        self.reader = settings.reader(trajectory, selection)
         self._max_cutoff = in_own_unit(settings.max_cutoff, self.reader)
         self._rules = settings.rules(self.reader, self._max_cutoff)
         self.dtypes = {"thresholds": THRESHOLDS}
         self.settings = {"max_cutoff": self._max_cutoff} | link_settings(self._rules, self.reader)
 
     def __call__(self, block: range) -> Part:
-        rows = []
-        for index in block:
-            frame = self.reader.read(index)
-            with located(self.reader.place(index)):
-                check_bonds(frame, self._rules)
-                sites = sites_for_any_cutoff(frame, self._rules)
-                rows.append((index, frame.time, *sweep.thresholds(sites, self._max_cutoff)))
-        return Part(block, [("thresholds", np.array(rows, dtype=THRESHOLDS))])
+        return Part(block, [("thresholds", np.array(self.reader.map(self._row, block), THRESHOLDS))])
+
+    def _row(self, frame: Frame) -> tuple[Any, ...]:
+        check_bonds(frame, self._rules)
+        return frame.index, frame.time, *sweep.thresholds(sites_for_any_cutoff(frame, self._rules), self._max_cutoff)

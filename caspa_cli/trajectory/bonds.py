@@ -10,6 +10,7 @@ import numpy as np
 from caspa_cli.engine.frame import Frame
 from caspa_cli.errors import InputError, listing, located, log, warn
 from caspa_cli.formats.lammps.bonds import BondDump
+from caspa_cli.trajectory.trajectory import IndexedTrajectory
 
 _MOST_OPEN = 64
 _MOST_BONDS = 16  # of one particle, in telling a column of ids from a column of bond types
@@ -29,14 +30,15 @@ class _Block(NamedTuple):
 class BondHistory:
     """The bonds at each step of each run."""
 
-    def __init__(self, paths: Sequence[str], columns: Sequence[str], n_runs: int) -> None:
+    def __init__(self, paths: Sequence[str], columns: Sequence[str], trajectory: IndexedTrajectory) -> None:
+        self._trajectory = trajectory
         self.paths, blocks = paths, []
         for path in paths:
             with located(path), closing(BondDump(path)) as file:
                 blocks += _blocks_of(file)
         if not blocks:
             raise InputError(f"{paths[0]}: it holds no frames of bonds; wait for the simulation to write one")
-        self._runs = _by_run(blocks, n_runs)
+        self._runs = _by_run(blocks, trajectory.n_runs)
         self._columns: dict[tuple[str, ...], list[str]] = {}
         for file in dict.fromkeys(block.file for block in blocks):
             alike = self._columns.get(_columns_of(file))
@@ -67,7 +69,8 @@ class BondHistory:
         log.info("%s: taking %s and %s as the bonded atoms", file.path, *plausible[0])
         return plausible[0]
 
-    def bonds(self, frame: Frame, run: int) -> np.ndarray:
+    def bonds(self, frame: Frame) -> np.ndarray:
+        run = self._trajectory.run_of(frame.index)
         holding = [block for block in self._runs[run] if frame.step in block.frame_at]
         if frame.step is None or not holding:
             raise InputError(

@@ -49,7 +49,7 @@ def open_files(paths: Sequence[str], reading: Reading) -> Files:
     def source(number: int) -> Source:
         opened = registry.open_source(*files[number], None if particles is None else particles.n)
         if number < len(files) - 1 or number > only_topology:  # only a sole trajectory is indexed as it is read
-            if opened.is_pipe:
+            if opened.access == "pipe":
                 raise cannot_seek("it can only be the one trajectory, after any topology")
             opened.index_all()
         return opened

@@ -1,23 +1,24 @@
 """Frames as a study wants them, and the checks that come before the long work."""
 
 import re
-import sys
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from caspa_cli.engine.frame import Fact, Frame, Particles
 from caspa_cli.engine.links.molecules import bonded_molecules
 from caspa_cli.errors import InputError, located, log, warn
-from caspa_cli.formats.source import Request, evenly
+from caspa_cli.formats.source import Requirements, evenly
 from caspa_cli.trajectory.bonds import BondHistory
 from caspa_cli.trajectory.selection import Selector, unknown_type
 from caspa_cli.trajectory.settings import BondFiles, Selection
 from caspa_cli.trajectory.topology import types_differ
-from caspa_cli.trajectory.trajectory import Trajectory
+from caspa_cli.trajectory.trajectory import IndexedTrajectory, Trajectory
 
-_PROBE_FRAMES, _PROBE_PARTICLES = 1000, 20_000_000
+Result = TypeVar("Result")
+_PROBE_FRAMES, _PROBE_PARTICLES = 1000, 20_000_000  # the most to read in search of a type or a selected particle
 _ABSENT: dict[Fact, str] = {
     "bonds": "there are no bonds here; give first a file that has them (a LAMMPS data file, TPR, PSF or GSD), "
     "or a LAMMPS dump local with --bond-file",
@@ -28,130 +29,140 @@ _ABSENT: dict[Fact, str] = {
 _SELECTION_WORDS: dict[Fact, str] = {"types": r"\btype\b", "masses": r"\bmass\b", "bonds": r"\b(bonded|fragment)\b"}
 
 
-@dataclass(frozen=True)
-class Needs:
-    """What a study's answer rests on."""
-
-    required: frozenset[Fact] = frozenset()  # an error if absent, and a warning if guessed
-    used: frozenset[Fact] = frozenset()  # only the warning
-    types: frozenset[str] = frozenset()
-    bond_files: BondFiles | None = None  # None if bonds are of no use
-    of_all_particles: bool = False  # select among all, even if the trajectory is an atom group's
-    only_selected: bool = False  # no other particle's position is looked at
-    may_be_empty: bool = False  # only warn of a selection that is empty in every frame
-
-
 class FrameReader:
-    """Reads any frame of a trajectory and selects from it. It can be pickled, so each worker reads for itself."""
+    """Reads any frame of a trajectory and selects from it. It can be pickled, so each worker reads for itself.
 
-    def __init__(self, trajectory: Trajectory, selection: Selection, needs: Needs | None = None) -> None:
-        self.trajectory, self.selection, self._needs = trajectory, selection, needs or Needs()
+    Its `trajectory` takes the place of the one given, which may have been a stream that would not do.
+    """
+
+    def __init__(
+        self,
+        trajectory: Trajectory,
+        selection: Selection,
+        needs: Requirements,
+        bond_files: BondFiles | None = None,  # None if bonds are of no use
+        of_all_particles: bool = False,  # select among all, even if the trajectory is an atom group's
+    ) -> None:
+        self.trajectory, self.selection, self._of_all_particles = trajectory, selection, of_all_particles
         if min(selection.start or 0, selection.stop or 0, selection.step or 1) < 0:
-            trajectory.seek("a negative --start, --stop or --step counts from its end")
-        if not self.asked or not trajectory.has(self.asked[0]):
-            count = "its frames" if trajectory.segments[0].is_pipe else f"its {trajectory.n_frames} frames"
+            self.trajectory = trajectory.indexed("a negative --start, --stop or --step counts from its end")
+        if needs.all_frames:
+            self.trajectory = self.trajectory.indexed(needs.all_frames)
+        if not self.frames or not self.trajectory.has(self.frames[0]):
+            count = "its frames" if trajectory.is_pipe else f"its {len(self._indexed().frames)} frames"
             raise InputError(
                 f"{trajectory.name}: --start and --stop leave none of {count}; "
                 "they count frames from 0, not steps or time"
             )
         self._selector = Selector(selection, trajectory.segments[0].columns)
-        self._request = Request(self._selector.columns, "unwrapped" in self._needs.used)
-        self.bond_history = self._open_bonds()
+        self._needs = replace(needs, columns=self._selector.columns)
+        self.bond_history = self._open_bonds(bond_files)
         self._equal_masses = False
         self._check_selection()
         self._equal_masses = self._masses_are_useless()
         self._check_needs()
-        self._request = self._narrowed()
+        self._needs = self._narrowed()
 
-    @property
-    def asked(self) -> range:
-        """The frames to analyse. Those of a stream go on past its end, which is not known yet."""
-        whole = range(sys.maxsize // 2 if self.trajectory.stream else self.trajectory.n_frames)
-        return whole[self.selection.start : self.selection.stop : self.selection.step]
+    def _indexed(self, reason: str = "") -> IndexedTrajectory:
+        self.trajectory = self.trajectory.indexed(reason)
+        return self.trajectory
+
+    def beside(self, selection: Selection) -> "FrameReader":
+        """A reader of other particles in the same frames."""
+        other = FrameReader(self.trajectory, selection, Requirements(unselected=True), of_all_particles=True)
+        self.trajectory = other.trajectory
+        return other
 
     @property
     def frames(self) -> range:
-        self.trajectory.seek()
-        return self.asked
+        """Those to analyse. A stream's go on past its end."""
+        return self.trajectory.frames[self.selection.start : self.selection.stop : self.selection.step]
 
     def first(self) -> Frame:
-        return self.read(self.asked[0])
+        return self.read(self.frames[0])
 
-    def _narrowed(self) -> Request:
+    def _narrowed(self) -> Requirements:
         """Without the particles that cannot matter, where a format gains from knowing them."""
         trajectory, chosen, first = self.trajectory, self.selection, self.first()
-        if not self._needs.only_selected or self._selector.varies or first.selected is None:
-            return self._request
-        if not any(segment.describes_particles or segment.is_live for segment in trajectory.segments):
-            return replace(self._request, n_leading=int(first.selected.max(initial=0)) + 1)
+        if self._needs.unselected or self.bond_history or self._selector.varies or first.selected is None:
+            return self._needs
+        if not any(segment.describes_particles for segment in trajectory.segments):
+            return replace(self._needs, n_leading=int(first.selected.max(initial=0)) + 1)
         by_type_column = all(first.particles.label_with(name) == "type" for name in chosen.types)
         if by_type_column and not (chosen.select or trajectory.files.topology):
-            return replace(self._request, types=frozenset(chosen.types))
-        return self._request
+            return replace(self._needs, only_types=frozenset(chosen.types))
+        return self._needs
 
-    def _open_bonds(self) -> BondHistory | None:
-        among_files, given = self.trajectory.files.bond_paths, self._needs.bond_files
+    def _open_bonds(self, given: BondFiles | None) -> BondHistory | None:
+        among_files = self.trajectory.files.bond_paths
         if given is None and among_files:
             raise InputError(f"{among_files[0]} holds bonds, which this command does not use; leave it out")
         if given is None or not (paths := [*given.bond_file, *among_files]):
             return None
-        return BondHistory(paths, given.bond_columns, self.trajectory.n_runs)
+        return BondHistory(paths, given.bond_columns, self._indexed("a bond file must be matched to all its frames"))
 
     def place(self, index: int) -> str:
         return self.trajectory.place(index)
 
     def read(self, index: int) -> Frame:
-        with located(self.place(index)):
-            return self.prepared(self.trajectory.frame(index, self._request))
+        return self.map(lambda frame: frame, [index])[0]
+
+    def map(self, work: Callable[[Frame], Result], indices: Iterable[int]) -> list[Result]:
+        """What some work gives for each frame. Its errors get the file and the frame."""
+        results = []
+        for index in indices:
+            with located(self.place(index)):
+                results.append(work(self.prepared(self.trajectory.frame(index, self._needs))))
+        return results
 
     def prepared(self, frame: Frame) -> Frame:
         """One of the trajectory's frames, with its selection, its bonds and all else that is needed."""
-        frame = frame.but(selected=None) if self._needs.of_all_particles else frame
-        frame = frame.but(selected=self._selector.indices(frame))
+        frame = replace(frame, selected=None) if self._of_all_particles else frame
+        frame = replace(frame, selected=self._selector.indices(frame))
         particles, required = frame.particles, self._needs.required
         if self._equal_masses:
             particles = frame.derived(
                 "equal masses", lambda: replace(frame.particles, masses=np.ones(frame.particles.n))
             )
         if self.bond_history:
-            particles = _with_bonds(particles, self.bond_history.bonds(frame, self.trajectory.run_of(frame.index)))
+            particles = _with_bonds(particles, self.bond_history.bonds(frame))
         if "molecules" in required and particles.molecules is None:
             if particles.bonds is None:
                 raise InputError(_ABSENT["molecules"])
             particles = replace(particles, molecules=bonded_molecules(particles.n, particles.bonds))
         if "masses" in required and particles.masses is None:
             raise InputError(_ABSENT["masses"])
-        return frame if particles is frame.particles else frame.but(particles=particles)
+        return frame if particles is frame.particles else replace(frame, particles=particles)
 
     def _probe(self, varies: bool) -> Iterator[Frame]:
         """The first frame, and if what is looked for varies, more from all over the trajectory."""
         first = self.first()
         yield first
-        for index in self._probed(first.particles.n) if varies and not self.trajectory.segments[0].is_pipe else ():
+        for index in self._probed(first.particles.n) if varies and not self.trajectory.is_pipe else ():
             try:
                 yield self.read(index)
             except InputError:
                 continue  # reported if and when the frame is analysed
 
     def _probed(self, n_particles: int) -> list[int]:
-        return evenly(self.trajectory.n_frames, min(_PROBE_FRAMES, max(2, _PROBE_PARTICLES // max(n_particles, 1))))
+        return evenly(len(self._indexed().frames), min(_PROBE_FRAMES, max(2, _PROBE_PARTICLES // max(n_particles, 1))))
 
     def _check_selection(self) -> None:
         trajectory = self.trajectory
         if self.selection.group:
             with located(self.place(0)):
-                self._selector.check_group(trajectory.frame(0, self._request).particles)
+                self._selector.check_group(trajectory.frame(0, self._needs).particles)
         first = self.first()
         self._check_types({*self.selection.types, *self._needs.types})
-        updates = trajectory.segments[0].selection_varies
+        updates = trajectory.atom_group == "updating"
         if any(
             frame.n_selected for frame in self._probe(self._selector.varies or updates or trajectory.particles_vary)
         ):
             return
         complaint = f"{trajectory.name}: the selection '{self.selection}' is empty"
-        if trajectory.segments[0].is_pipe:
+        if trajectory.is_pipe:
             return log.warning("%s in the first frame", complaint)
-        saw_all = not self._selector.varies or len(self._probed(first.particles.n)) == trajectory.n_frames
+        saw_all = not self._selector.varies or len(self._probed(first.particles.n)) == len(self.trajectory.frames)
         if saw_all and not updates and not self._needs.may_be_empty:
             raise InputError(f"{complaint}; see what there is with caspa info")
         log.warning("%s%s", complaint, "" if saw_all else " in a sample of the frames")
@@ -212,8 +223,8 @@ class FrameReader:
     def _check_order(self) -> None:
         """For following particles through time, which goes by their order where a file has no ids."""
         segment = self.trajectory.segments[0]
-        lacks_ids = segment.describes_particles and not segment.is_live and "id" not in segment.columns
-        two = list(filter(self.trajectory.has, self.asked[:2])) if lacks_ids else []
+        lacks_ids = segment.describes_particles and not self.trajectory.atom_group and "id" not in segment.columns
+        two = list(filter(self.trajectory.has, self.frames[:2])) if lacks_ids else []
         if len(two) == 2 and types_differ(*(self.read(k).particles for k in two)):
             warn(
                 "ids", f"{segment.path} has no ids and its particles change, so tracks hold only if their order is kept"

@@ -9,13 +9,13 @@ from MDAnalysis import Universe
 from MDAnalysis.coordinates.base import ReaderBase
 from MDAnalysis.core.topology import Topology
 
-from caspa_cli.engine.frame import Particles
+from caspa_cli.engine.frame import Particles, facts
 from caspa_cli.engine.geometry.cell import lengths_and_angles, standard_rotation
 from caspa_cli.errors import InputError, located
 from caspa_cli.formats.mdanalysis.topology import label_attributes, topology_of
-from caspa_cli.formats.source import NOT_EXTRA, Request
-from caspa_cli.trajectory.files import open_files
+from caspa_cli.formats.source import NOT_EXTRA, Requirements
 from caspa_cli.trajectory.settings import Reading
+from caspa_cli.trajectory.stream import open_trajectory
 from caspa_cli.trajectory.trajectory import Trajectory
 
 
@@ -34,7 +34,7 @@ def load_universe(
     if not files:
         raise InputError("load_universe needs a file")
     reading = Reading(format=format, topology_format=topology_format)
-    trajectory = Trajectory(open_files([os.fspath(file) for file in files], reading), reading)
+    trajectory = open_trajectory([os.fspath(file) for file in files], reading).indexed("a Universe knows its length")
     if bond_paths := trajectory.files.bond_paths:
         raise InputError(f"{bond_paths[0]}: a Universe cannot hold bonds that change; give the files to analyze")
     topology = topology_of(trajectory.frame(0).particles)
@@ -49,15 +49,17 @@ class TrajectoryReader(ReaderBase):
         self.format = trajectory.files.format  # on the class, it would replace the reader of MDAnalysis
         self.source, self._topology = trajectory, topology
         self._particles: Particles | None = None
-        self._request = Request(frozenset(trajectory.segments[0].columns) - NOT_EXTRA, unwrapped=True)
-        self.n_atoms, self.n_frames = topology.n_atoms, trajectory.n_frames
+        self._wanted = Requirements(
+            used=facts(unwrapped=True), columns=frozenset(trajectory.segments[0].columns) - NOT_EXTRA
+        )
+        self.n_atoms, self.n_frames = topology.n_atoms, len(trajectory.frames)
         self.ts = self._Timestep(self.n_atoms)
         times = [self._read_frame(frame).time for frame in reversed(range(min(2, self.n_frames)))]
         self.ts.dt = times[0] - times[-1] or 1.0
 
     def _read_frame(self, frame: int) -> Any:
         with located(self.source.place(frame)):
-            own = self.source.frame(frame, self._request)
+            own = self.source.frame(frame, self._wanted)
             if len(own.positions) != self.n_atoms:
                 raise InputError(
                     f"it has {len(own.positions)} particles, and a Universe keeps its {self.n_atoms}; "

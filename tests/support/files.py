@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from caspa_cli.errors import located
-from caspa_cli.trajectory.files import open_files
+from caspa_cli.formats.source import Requirements
 from caspa_cli.trajectory.reader import FrameReader
 from caspa_cli.trajectory.settings import Reading, Selection
-from caspa_cli.trajectory.trajectory import Trajectory
+from caspa_cli.trajectory.stream import open_trajectory
 
 CUBE = 10.0 * np.eye(3)
 TILTED = np.array([[7.0, 0, 0], [2.5, 6, 0], [-2, 1.5, 8]])
@@ -133,7 +133,8 @@ def write_gsd(path, frames, box=(10, 10, 10, 0, 0, 0), typeids=None, bonds=None)
 
 def read_frames(*paths, types=(), select=None, **options):
     reading = Reading(**options)
-    reader = FrameReader(Trajectory(open_files(paths, reading), reading), Selection(types=types, select=select))
+    everything = Requirements(unselected=True, all_frames="they are listed")
+    reader = FrameReader(open_trajectory(paths, reading), Selection(types=types, select=select), everything)
     frames = [reader.read(index) for index in reader.frames]
     for frame in frames:
         with located(reader.place(frame.index)):

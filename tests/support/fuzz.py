@@ -19,10 +19,10 @@ import numpy as np
 
 from caspa_cli.engine.clusters.measure import Sites, measure
 from caspa_cli.errors import InputError
-from caspa_cli.trajectory.files import open_files
-from caspa_cli.trajectory.reader import FrameReader, Needs
+from caspa_cli.formats.source import PLAIN
+from caspa_cli.trajectory.reader import FrameReader
 from caspa_cli.trajectory.settings import Reading, Selection
-from caspa_cli.trajectory.trajectory import Trajectory
+from caspa_cli.trajectory.stream import open_trajectory
 from support import files
 
 SPLICES = [b"\0", b"\n", b" ", b"\r", b"-", b".", b"e", b"e999", b"nan", b"inf", b":", b"ITEM:", b"#", b"\xff", b"0"]
@@ -104,8 +104,8 @@ def analyse(path):
     """Of two samples only a part is selected, and so only a part is read."""
     index = path.with_name("leading.ndx")
     selection = {"long.dump": {"types": "1"}, "leading.xtc": {"index": index, "group": "A"}}.get(path.name, {})
-    with closing(Trajectory(open_files([str(path)], Reading()), Reading())) as trajectory:
-        reader = FrameReader(trajectory, Selection(**selection), Needs(only_selected=True))
+    with closing(open_trajectory([str(path)], Reading()).indexed("")) as trajectory:
+        reader = FrameReader(trajectory, Selection(**selection), PLAIN)
         for frame in map(reader.read, reader.frames):
             measure(Sites(frame.selected_positions, frame.cell, 1.0))
 

@@ -1,6 +1,7 @@
 """Threads inside one large frame. Each takes a slab of an array, and no result depends on their number."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import pairwise
 from typing import TypeVar
@@ -11,17 +12,13 @@ Result = TypeVar("Result")
 _allowed = ContextVar("threads", default=1)
 
 
-class using_threads:
-    """A context. It is a class since a generator's cost would tell in a small frame."""
-
-    def __init__(self, count: int) -> None:
-        self._count = count
-
-    def __enter__(self) -> None:
-        self._before = _allowed.set(self._count)
-
-    def __exit__(self, *_: object) -> None:
-        _allowed.reset(self._before)
+@contextmanager
+def using_threads(count: int) -> Iterator[None]:
+    before = _allowed.set(count)
+    try:
+        yield
+    finally:
+        _allowed.reset(before)
 
 
 def slabs(n: int) -> list[tuple[int, int]]:

@@ -8,7 +8,7 @@ from caspa_cli.engine.frame import Frame, Particles
 from caspa_cli.formats import writer
 from caspa_cli.formats.mdanalysis.topology import parse_topology
 from caspa_cli.formats.record import Format
-from caspa_cli.formats.source import PLAIN, Request
+from caspa_cli.formats.source import PLAIN, Requirements
 from caspa_cli.formats.text.counted import CountedFrames
 from caspa_cli.formats.text.files import LineError
 from caspa_cli.formats.text.titled import fixed_columns, in_ascii, time_and_step_in
@@ -35,7 +35,7 @@ class Gro(CountedFrames):
         *others, last = tail.rpartition(b"\n")[2].split() or [b""]
         return len(others) in (2, 8) and len(last.partition(b".")[2]) >= len(others[0].partition(b".")[2])
 
-    def read(self, frame: int, request: Request = PLAIN) -> Frame:
+    def read(self, frame: int, wanted: Requirements = PLAIN) -> Frame:
         with self.frame_text(frame) as data:
             title, _, *lines, box_line = data.rstrip().split(b"\n")
             points = [match.start() for match in re.finditer(rb"\.", lines[0][20:])] if lines else []

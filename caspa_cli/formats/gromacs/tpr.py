@@ -17,7 +17,7 @@ from caspa_cli.errors import InputError
 from caspa_cli.formats.mdanalysis.loading import guarded
 from caspa_cli.formats.mdanalysis.topology import parse_topology
 from caspa_cli.formats.record import Format
-from caspa_cli.formats.source import PLAIN, Request, Source
+from caspa_cli.formats.source import PLAIN, Requirements, Source
 
 _BOUNDARIES: dict[int, Periodic] = {0: CLOSED, 1: OPEN, 2: (True, True, False)}
 _BONDS = ("BONDS", "G96BONDS", "MORSE", "CUBICBONDS", "CONNBONDS", "HARMONIC", "FENEBONDS", "TABBONDS", "TABBONDSNC")
@@ -57,7 +57,7 @@ class Tpr(Source):
     def usually_written(self) -> np.ndarray | None:
         return self._contents.written
 
-    def read(self, frame: int, request: Request = PLAIN) -> Frame:
+    def read(self, frame: int, wanted: Requirements = PLAIN) -> Frame:
         contents = self._contents
         if contents.positions is None:
             raise InputError("it holds no coordinates; give a trajectory after it")

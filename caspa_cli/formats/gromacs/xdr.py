@@ -16,7 +16,7 @@ from caspa_cli.errors import InputError
 from caspa_cli.formats import writer
 from caspa_cli.formats.gromacs import _xtc
 from caspa_cli.formats.record import Format
-from caspa_cli.formats.source import PLAIN, Request, Source, as_written, check_count
+from caspa_cli.formats.source import PLAIN, Requirements, Source, as_written, check_count
 
 TRR_MAGIC = struct.pack(">i", 1993)
 _PAYLOAD_AT = {struct.pack(">i", 1995): 92, struct.pack(">i", 2023): 96}  # the later kind counts its bytes in 64 bits
@@ -114,11 +114,11 @@ class Xtc(_Xdr):
             return None
         return _Head(_PAYLOAD_AT[data[:4]] + (n_bytes + 3) // 4 * 4, n, step, time)
 
-    def read(self, frame: int, request: Request = PLAIN) -> Frame:
+    def read(self, frame: int, wanted: Requirements = PLAIN) -> Frame:
         self.handle.seek(self.offsets[frame])
         data = self.handle.read(96)
         head = self.parse_head(data.ljust(96, b"\0"))
-        positions = head and self._positions(data, head, min(request.n_leading or head.n_particles, head.n_particles))
+        positions = head and self._positions(data, head, min(wanted.n_leading or head.n_particles, head.n_particles))
         if head and positions is not None and len(positions) < head.n_particles and is_flat(positions):
             return self.read(frame)
         if head is None or positions is None:
@@ -159,7 +159,7 @@ class Trr(_Xdr):
         (time,) = struct.unpack_from(">f" if width == 4 else ">d", data, 76)
         return _Head(header_size + sum(sizes), n, step, time, has_positions=sizes[3] > 0)
 
-    def read(self, frame: int, request: Request = PLAIN) -> Frame:
+    def read(self, frame: int, wanted: Requirements = PLAIN) -> Frame:
         self.handle.seek(self.offsets[frame])
         width, header_size, n, _, sizes = self._layout(self.handle.read(76).ljust(76, b"\0"))
         self.handle.seek(self.offsets[frame] + header_size)

@@ -12,7 +12,7 @@ from caspa_cli.errors import InputError
 from caspa_cli.formats.lammps import dump
 from caspa_cli.formats.lammps.dump_frames import Header, usual_names
 from caspa_cli.formats.record import Format
-from caspa_cli.formats.source import PLAIN, Request, Source, check_count
+from caspa_cli.formats.source import PLAIN, Requirements, Source, check_count
 from caspa_cli.formats.text.rows import Rows
 
 _BOUNDARIES = b"pfsm"
@@ -93,14 +93,14 @@ class BinaryDump(Source):
             raise ValueError
         return header, chunks
 
-    def read(self, frame: int, request: Request = PLAIN) -> Frame:
+    def read(self, frame: int, wanted: Requirements = PLAIN) -> Frame:
         try:
             header, chunks = self._walk(self.offsets[frame])
             pieces = [self._bytes_at(*chunk) for chunk in chunks]
             table = np.frombuffer(b"".join(pieces), "<f8").reshape(header.count, len(header.columns))
         except (struct.error, ValueError, IndexError):
             raise InputError("the file has changed since it was opened; run again") from None
-        axes, _, kinds = dump.wanted_columns(header, request)
+        axes, _, kinds = dump.wanted_columns(header, wanted)
         rows = Rows(np.zeros((header.count, 3)), {}, {})
         for name, values in zip(header.columns, table.T, strict=True):
             if name in axes:
@@ -114,7 +114,7 @@ class BinaryDump(Source):
             elif name in kinds and ("type" not in rows.labels or name == "type"):  # names, too, are stored as types
                 numbers, codes = np.unique(values.astype(np.int64), return_inverse=True)
                 rows.labels["type"] = Labels(tuple(map(str, numbers)), codes.astype(np.int32))
-        return dump.frame_of(self, header, rows, request)
+        return dump.frame_of(self, header, rows, wanted)
 
 
 BINARY_DUMP = Format(

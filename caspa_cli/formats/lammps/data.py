@@ -11,7 +11,7 @@ from caspa_cli.engine.links.molecules import bonded_molecules
 from caspa_cli.errors import InputError, listing, warn
 from caspa_cli.formats.lammps.atom_styles import SHAPE_SECTIONS, STYLES, hybrid_candidates, hybrid_columns, shape_sizes
 from caspa_cli.formats.record import Format
-from caspa_cli.formats.source import PLAIN, Request, check_count, lammps_molecules
+from caspa_cli.formats.source import PLAIN, Requirements, check_count, lammps_molecules
 from caspa_cli.formats.text.files import LineError, shown
 from caspa_cli.formats.text.frames import Finding, Found, TextSource
 from caspa_cli.formats.text.rows import Rows, parse_rows
@@ -38,7 +38,7 @@ class DataFile(TextSource):
         yield Found(sum(map(len, self.handle.chunks())))
         return True
 
-    def read(self, frame: int, request: Request = PLAIN) -> Frame:
+    def read(self, frame: int, wanted: Requirements = PLAIN) -> Frame:
         with self.frame_text(0) as data:
             parser = _Parser(data)
             if not data[-1:].isspace() and list(parser.sections)[-1] in ("Atoms", "Bonds"):

@@ -11,7 +11,7 @@ from caspa_cli.errors import InputError, listing
 from caspa_cli.formats import writer
 from caspa_cli.formats.lammps.dump_frames import DumpFrames, Header, parse_header
 from caspa_cli.formats.record import Format
-from caspa_cli.formats.source import PLAIN, Request, Source, lammps_molecules
+from caspa_cli.formats.source import PLAIN, Requirements, Source, lammps_molecules
 from caspa_cli.formats.text.files import LineError
 from caspa_cli.formats.text.rows import Rows, parse_rows
 
@@ -31,27 +31,27 @@ class Dump(DumpFrames):
             self.columns = header.columns
             self.length_unit, self.time_unit = UNITS.get(header.units or "", (None, None))
 
-    def read(self, frame: int, request: Request = PLAIN) -> Frame:
+    def read(self, frame: int, wanted: Requirements = PLAIN) -> Frame:
         with self.frame_text(frame) as data:
             header = parse_header(data)
-            axes, _, kinds = wanted_columns(header, request)
+            axes, _, kinds = wanted_columns(header, wanted)
             read = partial(parse_rows, data, header.body, header.count, header.columns, axes=axes, kinds=kinds)
             can_skip = (
-                request.types
+                wanted.only_types
                 and header.count >= _WORTH_SKIPPING
                 and "id" in header.columns
                 and "type" in header.columns
             )
-            rows = read(only=("type", request.types) if can_skip else None)
+            rows = read(only=("type", wanted.only_types) if can_skip else None)
             if len(rows.positions) < header.count and is_flat(rows.positions):  # the rest tell whether it is 2-d
                 rows = read()
-            return frame_of(self, header, rows, request)
+            return frame_of(self, header, rows, wanted)
 
 
-def wanted_columns(header: Header, request: Request) -> tuple[Sequence[str], bool, Mapping[str, type]]:
+def wanted_columns(header: Header, wanted: Requirements) -> tuple[Sequence[str], bool, Mapping[str, type]]:
     """The columns of x, y and z, whether they are scaled, and the kinds of the others to read."""
     try:
-        return _wanted_among(header.columns, request.columns, request.unwrapped)
+        return _wanted_among(header.columns, wanted.columns, wanted.unwrapped)
     except LineError as error:
         raise LineError(str(error), header.body - 1) from None
 
@@ -66,22 +66,22 @@ def _wanted_among(
     return *_coordinate_columns(columns), {**dict.fromkeys(numbers, float), **_DESCRIPTIONS}
 
 
-def frame_of(source: Source, header: Header, rows: Rows, request: Request) -> Frame:
+def frame_of(source: Source, header: Header, rows: Rows, wanted: Requirements) -> Frame:
     try:
         vectors, origin, periodic = _cell(header.box_words, header.box_lines)
     except LineError as error:
         raise LineError(str(error), header.box_offset) from None
-    axes, scaled, _ = wanted_columns(header, request)
+    axes, scaled, _ = wanted_columns(header, wanted)
     rows.sort_by_id()
     positions, numbers, unwrapped = rows.positions, rows.numbers, None
     molecules = lammps_molecules(numbers.get("mol"))
     particles = Particles(len(positions), numbers.get("id"), rows.labels, molecules, numbers.get("mass"))
-    if scaled or request.unwrapped or request.columns:
+    if scaled or wanted.unwrapped or wanted.columns:
         numbers = numbers | dict(zip(axes, positions.T, strict=False))
         with np.errstate(all="ignore"):  # coordinates that are not finite are reported later
             positions = positions @ vectors + origin if scaled else positions
-            unwrapped = _unwrapped(numbers, positions, vectors, periodic) if request.unwrapped else None
-    asked = {name: numbers[name] for name in request.columns}
+            unwrapped = _unwrapped(numbers, positions, vectors, periodic) if wanted.unwrapped else None
+    asked = {name: numbers[name] for name in wanted.columns}
     clock = header.step, header.time
     return Frame(positions, source.unchanged(particles), vectors, origin, periodic, *clock, unwrapped, asked)
 

@@ -159,7 +159,7 @@ class DumpFrames(TextSource):
         between is checked when the frame is read.
         """
         expected = int(header.count * bytes_per_row)
-        if self.sequential or expected < 16_384:
+        if self.access != "random" or expected < 16_384:
             return None
         doubt = expected // 100 + 1024
         window_start = body + expected - doubt
@@ -174,7 +174,7 @@ class DumpFrames(TextSource):
 
     def _scan(self, body: int, header: Header, bytes_per_row: float) -> int | None:
         """The end of the frame, found by reading through it. None if the file ends first."""
-        if self.is_pipe:  # the next frame may be long in coming
+        if self.access == "pipe":  # the next frame may be long in coming
             return self.pass_lines(body, header.count)
         at, n_lines, tail = body, 0, b""
         size = min(CHUNK, int(1.02 * bytes_per_row * header.count) + 4096)

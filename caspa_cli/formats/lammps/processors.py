@@ -3,12 +3,14 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from caspa_cli.engine.frame import Frame, Labels, Particles
 from caspa_cli.errors import InputError, located, warn
-from caspa_cli.formats.source import PLAIN, Request, Source
+from caspa_cli.formats.source import PLAIN, Requirements, Source
 
 _MOST_OPEN = 64
 
@@ -40,11 +42,11 @@ class ProcessorFiles(Source):
         for part in self._parts:
             part.close()
 
-    def read(self, frame: int, request: Request = PLAIN) -> Frame:
+    def read(self, frame: int, wanted: Requirements = PLAIN) -> Frame:
         shares = []
         for part in self._parts:
             with located(part.path):
-                shares.append(part.read(frame, request))
+                shares.append(part.read(frame, wanted))
             if len(self._parts) > _MOST_OPEN:
                 part.close()
         shares = [share for share in shares if share.particles.n] or shares[:1]
@@ -54,7 +56,7 @@ class ProcessorFiles(Source):
         if ids is not None and len(twice := np.flatnonzero(np.diff(ids[order]) == 0)):
             raise InputError(f"two of its processors' files have the id {ids[order[twice[0]]]}; give those of one run")
 
-        def ordered(arrays: list[np.ndarray | None]) -> np.ndarray | None:
+        def ordered(arrays: list[np.ndarray | None]) -> Any:
             joined = _joined(arrays)
             return None if joined is None else joined[order]
 
@@ -66,7 +68,8 @@ class ProcessorFiles(Source):
             np.concatenate(molecules)[order] if any(each.molecules is not None for each in own) else None,
             ordered([each.masses for each in own]),
         )
-        return shares[0].but(
+        return replace(
+            shares[0],
             positions=ordered([share.positions for share in shares]),
             particles=self.unchanged(particles),
             unwrapped=ordered([share.unwrapped for share in shares]),

@@ -10,7 +10,7 @@ from caspa_cli.engine.geometry.cell import cell_vectors
 from caspa_cli.errors import InputError
 from caspa_cli.formats.mdanalysis.loading import guarded, parsers, readers
 from caspa_cli.formats.record import Format
-from caspa_cli.formats.source import PLAIN, Request, RewrittenSource, evenly
+from caspa_cli.formats.source import PLAIN, Requirements, RewrittenSource, evenly
 
 
 class _NetCdfLessOneFrame(io.FileIO):
@@ -73,7 +73,7 @@ class MDAnalysisSource(RewrittenSource):
             return readers()[self._format](stream, mmap=True, **known)
         return readers()[self._format](self.path, **known)
 
-    def read(self, frame: int, request: Request = PLAIN) -> Frame:
+    def read(self, frame: int, wanted: Requirements = PLAIN) -> Frame:
         with guarded("the frame cannot be read", "leave it out with --start or --stop"):
             step = self.handle[frame]
             dimensions = step.dimensions

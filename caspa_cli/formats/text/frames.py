@@ -14,6 +14,8 @@ from caspa_cli.formats.source import Source
 from caspa_cli.formats.text import _rows
 from caspa_cli.formats.text.files import CHUNK, LineError, TextFile, open_text
 
+_FIRST_FRAMES = 3  # enough to tell a structure from a trajectory, and whether its steps rise
+
 
 class Found(NamedTuple):
     end: int
@@ -40,21 +42,25 @@ class TextSource(Source):
 
     def __init__(self, path: str) -> None:
         super().__init__(path)
-        self.sequential, self.is_pipe = self.handle.sequential, self.handle.is_pipe
+        self.access = "pipe" if self.handle.is_pipe else "compressed" if self.handle.sequential else "random"
         self.offsets = array("q", [self.handle.first_offset()])
         self._steps, self._times = array("q"), array("d")
         self.n_frames = 0
         self.held: dict[int, Text] = {}
         self._finding: Finding | None = self.find_frames()
-        self.is_indexed = False
         self._first: list[tuple[int, Found, Text]] = []
-        if self.sequential and self.streams:
-            while len(self._first) < (1 if self.is_pipe else 3) and (frame := self._take_next()):
+        if self.access != "random" and self.streams:
+            while len(self._first) < (1 if self.access == "pipe" else _FIRST_FRAMES) and (frame := self._take_next()):
                 self._first.append(frame)
             self.held = {number: text for number, _, text in self._first}
             self._take_clocks()
         else:
             self.index_all()
+
+    @property
+    def is_stream(self) -> bool:
+        """Whether `n_frames` and the clocks are only of the frames found so far."""
+        return self.access == "pipe" or self._finding is not None
 
     def find_frames(self) -> Finding:
         raise NotImplementedError
@@ -67,7 +73,7 @@ class TextSource(Source):
         except LineError as error:
             raise InputError(f"frame {self.n_frames}, {self._line(self.offsets[-1], error)}: {error}") from None
         except StopIteration as stop:
-            self._finding, self.is_indexed = None, not self.is_pipe
+            self._finding = None
             if not stop.value or self.handle.ends_early:
                 self.warn_incomplete()
             return None
@@ -113,10 +119,10 @@ class TextSource(Source):
         return super().__getstate__() | {"_finding": None, "_first": [], "held": {}}
 
     def extent(self) -> int:
-        return self.offsets[1] if self.is_pipe else super().extent()
+        return self.offsets[1] if self.access == "pipe" else super().extent()
 
     def digest(self, extent: int, budget: int) -> int:
-        return zlib.crc32(self._first[0][2].data) if self.is_pipe else super().digest(extent, budget)
+        return zlib.crc32(self._first[0][2].data) if self.access == "pipe" else super().digest(extent, budget)
 
     def text(self, frame: int) -> Text:
         if frame in self.held:
@@ -138,7 +144,7 @@ class TextSource(Source):
             raise InputError(f"{self._line(start, error)}: {error}") from None
 
     def _line(self, start: int, error: LineError) -> str:
-        if self.is_pipe:
+        if self.access == "pipe":
             return f"byte {start + error.offset}"
         with closing(TextFile(self.path)) as file:
             return f"line {file.line_at(start + error.offset)}"

@@ -1,19 +1,21 @@
 """What connects particles, as the user says it, and as the engine takes it. Several studies share this."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from caspa_cli.engine.clusters.measure import Census, Clusters, Sites, measure
-from caspa_cli.engine.frame import Fact, Frame, Labels
+from caspa_cli.engine.frame import Frame, Labels, facts
 from caspa_cli.engine.links.rules import Rules, check_bonds, sites_of
 from caspa_cli.engine.species import species_of
 from caspa_cli.errors import InputError, UsageError, located, log, warn
+from caspa_cli.formats.source import PLAIN, Requirements
 from caspa_cli.settings import assignments, flag, one_of, setting, several, whole
 from caspa_cli.studies.rdf import choose_cutoff
-from caspa_cli.trajectory.reader import FrameReader, Needs
-from caspa_cli.trajectory.settings import BondFiles
+from caspa_cli.trajectory.reader import FrameReader
+from caspa_cli.trajectory.settings import BondFiles, Selection
+from caspa_cli.trajectory.trajectory import Trajectory
 from caspa_cli.units import Length
 
 species_kind = one_of("type", "name", "resname", "molecule")
@@ -35,22 +37,8 @@ def _cutoff(given: Any) -> Length | str:
     return given if isinstance(given, str) and given == "auto" else Length.parse(given)
 
 
-class Asks(NamedTuple):
-    """What a study wants of a frame, beyond what connects its particles."""
-
-    molecules: bool = False
-    masses: bool = False
-    unwrapped: bool = False
-    ids: bool = False
-    others: bool = False  # the positions of unselected particles
-    species: str | None = None
-
-
-NOTHING_MORE = Asks()
-
-
 @dataclass(frozen=True, kw_only=True)
-class Linking(BondFiles):
+class RuleSettings(BondFiles):
     """All kinds of connectivity but the cutoff."""
 
     pairs: tuple[tuple[tuple[str, str], Length], ...] = setting(_pairs, ())
@@ -63,23 +51,17 @@ class Linking(BondFiles):
         if self.centers and self.pairs:
             raise UsageError("--centers needs a number for --cutoff, and takes no --pair")
 
-    def needs(self, asks: Asks = NOTHING_MORE) -> Needs:
-        whole, by_molecule = self.whole_molecules or self.centers, asks.species == "molecule"
-        required: dict[Fact, bool] = {
-            "bonds": self.bonds,
-            "molecules": whole or asks.molecules or by_molecule,
-            "masses": asks.masses,
-        }
-        used: dict[Fact, bool] = {
-            "masses": self.centers,
-            "unwrapped": whole or asks.unwrapped,
-            "ids": asks.ids,
-            "types": asks.species == "type",
-        }
-        types = frozenset(name for pair, _ in self.pairs for name in pair)
-        facts = frozenset(filter(required.get, required)), frozenset(filter(used.get, used))
-        looks_at_others = self.bonds or self.bond_file or self.pairs or whole or by_molecule or asks.others
-        return Needs(*facts, types, self, only_selected=not looks_at_others)
+    def requirements(self) -> Requirements:
+        whole = self.whole_molecules or self.centers
+        return Requirements(
+            required=facts(bonds=self.bonds, molecules=whole),
+            used=facts(masses=self.centers, unwrapped=whole),
+            types=frozenset(name for pair, _ in self.pairs for name in pair),
+            unselected=bool(self.bonds or self.pairs or whole),
+        )
+
+    def reader(self, trajectory: Trajectory, selection: Selection, more: Requirements = PLAIN) -> FrameReader:
+        return FrameReader(trajectory, selection, self.requirements() | more, self)
 
     def rules(self, reader: FrameReader, cutoff: float | None) -> Rules:
         pairs = {pair: length.to(reader.trajectory.length_unit) for pair, length in self.pairs}
@@ -87,7 +69,7 @@ class Linking(BondFiles):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Connecting(Linking):
+class ClusterSettings(RuleSettings):
     cutoff: Length | str | None = setting(_cutoff)
     min_size: int = setting(whole(1), 3)
     min_molecules: int = setting(whole(1), 0)
@@ -100,12 +82,13 @@ class Connecting(Linking):
         if self.centers and not isinstance(self.cutoff, Length):
             raise UsageError("--centers needs a number for --cutoff, and takes no --pair")
 
-    def needs(self, asks: Asks = NOTHING_MORE) -> Needs:
-        molecules = asks.molecules or self.min_molecules > 0
-        others = asks.others or self.cutoff == "auto"  # between walls, they tell g(r) the volume
-        return super().needs(asks._replace(others=others, molecules=molecules, masses=self.weights == "mass"))
+    def requirements(self) -> Requirements:
+        own = Requirements(required=facts(molecules=self.min_molecules, masses=self.weights == "mass"))
+        if self.cutoff == "auto":  # between walls, the unselected tell g(r) the volume
+            own |= Requirements(unselected=True, all_frames="--cutoff auto needs frames from all over it")
+        return super().requirements() | own
 
-    def method(self, reader: FrameReader, earlier: dict[str, Any] | None = None) -> "Method":
+    def finder(self, reader: FrameReader, earlier: dict[str, Any] | None = None) -> "ClusterFinder":
         """`earlier` holds what --cutoff auto chose before, if this run goes on from another."""
         cutoff = None
         if isinstance(self.cutoff, Length):
@@ -113,11 +96,11 @@ class Connecting(Linking):
         elif self.cutoff:
             cutoff = earlier["cutoff"] if earlier and earlier.get("auto_cutoff") else choose_cutoff(reader)
         rules = self.rules(reader, cutoff)
-        return Method(rules, self.min_size, self.weights == "mass", self.cutoff == "auto", self.min_molecules)
+        return ClusterFinder(rules, self.min_size, self.weights == "mass", self.cutoff == "auto", self.min_molecules)
 
 
 @dataclass(frozen=True)
-class Method:
+class ClusterFinder:
     """How a frame becomes clusters, with lengths in the trajectory's unit."""
 
     rules: Rules
@@ -150,6 +133,11 @@ def link_settings(rules: Rules, reader: FrameReader) -> dict[str, Any]:
     settings = {name: value for name, value in vars(rules).items() if name != "cutoff"}
     settings["pairs"] = {":".join(sorted(pair)): cutoff for pair, cutoff in rules.pairs.items()}
     return settings | {"bond_columns": reader.bond_history and reader.bond_history.columns}
+
+
+def species_requirements(kind: str | None) -> Requirements:
+    by_molecule = kind == "molecule"
+    return Requirements(facts(molecules=by_molecule), facts(types=kind == "type"), unselected=by_molecule)
 
 
 def species_in(frame: Frame, kind: str) -> Labels:
