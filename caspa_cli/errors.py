@@ -16,6 +16,10 @@ class UsageError(InputError):
     """Options that are malformed or do not go together, whatever the files hold."""
 
 
+class MissingOption(UsageError, TypeError):
+    """As Python's own error for a required argument."""
+
+
 class RunError(Exception):
     """A failed write or a lost worker. Unlike bad input it may pass, so the work done is kept for --resume."""
 
@@ -29,6 +33,17 @@ def located(place: str) -> Iterator[None]:
         if str(error).startswith((f"{place},", f"{place}:")):
             raise
         raise InputError(f"{place}: {error}") from None
+
+
+@contextmanager
+def naming_files() -> Iterator[None]:
+    """A file that cannot be opened is bad input."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename is None:
+            raise
+        raise InputError(f"{error.filename}: {error.strerror}; check the name and its permissions") from error
 
 
 def listing(names: Iterable[object], most: int = 20) -> str:

@@ -10,9 +10,9 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, Self
 
-from caspa_cli.errors import InputError, UsageError, listing
+from caspa_cli.errors import InputError, MissingOption, UsageError, listing
 from caspa_cli.units import Length
 
 Parser = Callable[[Any], Any]
@@ -20,8 +20,13 @@ RESULT_ENDINGS = (".csv", ".h5", ".hdf5")
 FIGURE_ENDINGS = (".png", ".pdf", ".svg")
 
 
-def setting(parse: Parser, default: Any = None, *, required: bool = False) -> Any:
-    return field(default=default, metadata={"parse": parse, "required": required})
+# Results that must agree in a setting: all those of a comparison, replicas, or only the parts of one run.
+Scope = Literal["compared", "replicas", "parts"]
+
+
+def setting(parse: Parser, default: Any = None, *, required: bool = False, match: Scope | None = "compared") -> Any:
+    """With no `match`, it is not recorded."""
+    return field(default=default, metadata={"parse": parse, "required": required, "match": match})
 
 
 def option_name(keyword: str) -> str:
@@ -36,7 +41,7 @@ class Settings:
         for each in fields(self):
             given = getattr(self, each.name)
             if given is None and each.metadata["required"]:
-                raise UsageError(f"give {option_name(each.name)}")
+                raise MissingOption(f"give {option_name(each.name)}")
             try:
                 value = each.default if given is None or given is each.default else each.metadata["parse"](given)
             except InputError as error:
@@ -46,8 +51,27 @@ class Settings:
             object.__setattr__(self, each.name, value)
         self.check()
 
+    @classmethod
+    def among(cls, options: Mapping[str, Any]) -> Self:
+        return cls(**{each.name: options.get(each.name) for each in fields(cls)})
+
     def check(self) -> None:
         """Refuse values that do not go together."""
+
+    @classmethod
+    def matching(cls, *scopes: Scope) -> list[str]:
+        return [each.name for each in fields(cls) if each.metadata["match"] in scopes]
+
+    def recorded(self, unit: str | None, **chosen: Any) -> dict[str, Any]:
+        """For the provenance, in JSON's own types. `chosen` is what the run made of some, or chose for itself."""
+        names = self.matching("compared", "replicas", "parts")
+        return {name: _as_recorded(getattr(self, name), unit) for name in names if name not in chosen} | chosen
+
+
+def _as_recorded(value: Any, unit: str | None) -> Any:
+    if isinstance(value, tuple):
+        return [_as_recorded(each, unit) for each in value]
+    return value.to(unit) if isinstance(value, Length) else value
 
 
 def flag(given: Any) -> bool:

@@ -7,8 +7,9 @@ import numpy as np
 from MDAnalysis.analysis.base import AnalysisBase
 from MDAnalysis.analysis.results import ResultsGroup
 
-from caspa_cli.api.keywords import leaving_as_found
-from caspa_cli.errors import collecting_warnings, located
+from caspa_cli.api.inputs import leaving_as_found
+from caspa_cli.api.keywords import naming_keywords
+from caspa_cli.errors import collecting_warnings
 from caspa_cli.results import tables
 from caspa_cli.studies.analyze import found_in
 from caspa_cli.studies.rules import ClusterSettings
@@ -45,6 +46,7 @@ class CaSPA(AnalysisBase):
     def get_supported_backends(cls) -> tuple[str, ...]:
         return ("serial", "multiprocessing", "dask")
 
+    @naming_keywords()
     def __init__(
         self,
         atoms: Any,
@@ -61,12 +63,9 @@ class CaSPA(AnalysisBase):
         verbose: bool = False,
     ) -> None:
         super().__init__(atoms.universe.trajectory, verbose=verbose)
-        given: dict[str, Any] = {"cutoff": cutoff, "pairs": pairs, "weights": weights, "min_size": min_size}
-        given["min_molecules"] = min_molecules
-        settings = ClusterSettings(**given, bonds=bonds, whole_molecules=whole_molecules, centers=centers)
-        reading: dict[str, Any] = {"periodic": periodic}
+        settings, reading = ClusterSettings.among(locals()), Reading.among(locals())
         with collecting_warnings() as self._warnings, leaving_as_found([atoms]):
-            self._reader = settings.reader(AtomsTrajectory(atoms, Reading(**reading)), Selection())
+            self._reader = settings.reader(AtomsTrajectory(atoms, reading), Selection())
             self._finder = settings.finder(self._reader)
 
     def _prepare(self) -> None:
@@ -74,12 +73,13 @@ class CaSPA(AnalysisBase):
 
     def _single_frame(self) -> None:
         index = self._trajectory.frame
-        with collecting_warnings(self._warnings), located(self._reader.place(index)):
-            self.results.found.append(found_in(self._reader.read(index), self._finder)[1])
+        with collecting_warnings(self._warnings):
+            self.results.found += self._reader.map(lambda frame: found_in(frame, self._finder)[1], [index])
 
     def _get_aggregator(self) -> ResultsGroup:
         return ResultsGroup(lookup={"found": ResultsGroup.flatten_sequence})
 
+    @naming_keywords()
     def run(self, *args: Any, **kwargs: Any) -> "CaSPA":
         """As `AnalysisBase.run`: takes ``start``, ``stop``, ``step``, ``backend``, ``n_workers`` and the rest."""
         self.results.clear()  # an earlier run's tables have no place in the workers

@@ -4,15 +4,17 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
-from caspa_cli.api.keywords import keywords, opened, paths_in
+from caspa_cli.api.inputs import Input, opened, paths_in, reading_and_selection
+from caspa_cli.api.keywords import command
 from caspa_cli.engine.frame import Frame, facts
 from caspa_cli.errors import InputError, collecting_warnings, counted, located, log
 from caspa_cli.formats.registry import WRITERS
 from caspa_cli.formats.source import Requirements
+from caspa_cli.options import commands
 from caspa_cli.results.safe_files import check_output, replacing, writing_to
 from caspa_cli.running.run import each_frame
 from caspa_cli.running.settings import Jobs
@@ -20,16 +22,17 @@ from caspa_cli.settings import FIGURE_ENDINGS, one_of, output_path, setting, tex
 from caspa_cli.studies.stitch import Stitcher, StitchSettings
 from caspa_cli.trajectory.overview import overview
 from caspa_cli.trajectory.reader import FrameReader
-from caspa_cli.trajectory.settings import BondFiles, Reading, Selection
+from caspa_cli.trajectory.settings import BondFiles
 from caspa_cli.units import IN_PICOSECONDS, unit_ratio
 
 
-@keywords
-def info(*files: Any, selection: Selection, reading: Reading, bonds: BondFiles) -> dict[str, Any]:
+@command
+def info(*files: Input, **options: Unpack[commands.Info]) -> dict[str, Any]:
     """What a trajectory holds, as the mapping that ``caspa info --json`` prints.
 
     Its `facts` say of the cell, the types, the molecules and the rest whether each is stated, guessed or absent.
     """
+    (reading, selection), bonds = reading_and_selection(options), BondFiles.among(options)
     with collecting_warnings(), opened(files, reading) as trajectory:
         needs = Requirements(used=facts(unwrapped=True), unselected=True, all_frames="info counts its frames")
         return overview(FrameReader(trajectory, selection, needs, bonds))
@@ -43,8 +46,8 @@ class Viewing(Jobs):
     title: str | None = setting(text)
 
 
-@keywords
-def stitch(*files: Any, settings: StitchSettings, selection: Selection, reading: Reading, viewing: Viewing) -> Any:
+@command
+def stitch(*files: Input, **options: Unpack[commands.Stitch]) -> Any:
     """Write coordinates, or draw the last frame, with every cluster in one piece.
 
     >>> stitch("run.dump", types="1", cutoff=1.0, output="whole.xyz")
@@ -52,7 +55,8 @@ def stitch(*files: Any, settings: StitchSettings, selection: Selection, reading:
     Returns:
         A matplotlib Figure for a picture, which is also what no `output` gives; otherwise None.
     """
-    output = viewing.output
+    settings, viewing = StitchSettings.among(options), Viewing.among(options)
+    (reading, selection), output = reading_and_selection(options), viewing.output
     if output:
         check_output(output, [*paths_in(files), *settings.bond_file, *filter(None, [selection.index])])
     figure = None

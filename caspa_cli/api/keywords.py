@@ -1,93 +1,101 @@
-"""From the flat keywords of the public functions to the typed settings that everything below takes."""
+"""What Python callers get beyond the shell: signatures and help from the options, and messages that name keywords."""
 
 import inspect
-import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
-from dataclasses import fields
-from difflib import get_close_matches
-from functools import wraps
-from typing import Any, TypeVar
+import logging
+import re
+import textwrap
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache, wraps
+from typing import Any, TypeVar, cast
 
-from caspa_cli.errors import InputError, UsageError
-from caspa_cli.settings import Settings
-from caspa_cli.trajectory.settings import Reading
-from caspa_cli.trajectory.stream import open_trajectory
-from caspa_cli.trajectory.trajectory import Trajectory
+from caspa_cli.errors import InputError, RunError, log, naming_files
+from caspa_cli.options.commands import COMMANDS
+from caspa_cli.options.given import gathered, long_options
+from caspa_cli.options.option import Alias, Keyword, keywords_of
 
-Returned = TypeVar("Returned")
-_PLURALS = {"bond_files": "bond_file", "other_types": "other_type", "clusters": "cluster", "tags": "tag"}
+Function = TypeVar("Function", bound=Callable[..., Any])
+_FLAG = re.compile(r"(?<![^\s(])(-o|--[a-z][a-z-]*)(?![\w-])(:| (?:a,b,c|[^\s,;)]+))?")
+_is_quiet: ContextVar[bool | None] = ContextVar("quiet", default=None)  # None outside a call from Python
 
 
-def keywords(function: Callable[..., Returned]) -> Callable[..., Returned]:
-    """Offer the fields of a function's settings as its own keywords."""
-    signature = inspect.signature(function)
-    kinds = {
-        name: each.annotation
-        for name, each in signature.parameters.items()
-        if isinstance(each.annotation, type) and issubclass(each.annotation, Settings)
-    }
-    offered = [each for name, each in signature.parameters.items() if name not in kinds]
-    defaults = {each.name: each.default for kind in kinds.values() for each in fields(kind)}
-    offered += [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=each) for name, each in defaults.items()
-    ]
-    known = [each.name for each in offered]
+def command(function: Function) -> Function:
+    """Type checkers read a function's own `**options`. This spells them out for `help()` and `inspect`."""
+    name, signature = function.__name__, inspect.signature(function)
+    keywords = keywords_of(COMMANDS[name][0]).values()
+    *arguments, _ = signature.parameters.values()
 
     @wraps(function)
-    def flat(*arguments: Any, **given: Any) -> Returned:
-        given = {_PLURALS.get(name, name): value for name, value in given.items()}
-        for name in given.keys() - known:
-            hint = "".join(f"; did you mean {close}?" for close in get_close_matches(name, known, 1))
-            raise TypeError(f"{function.__qualname__}() has no keyword {name!r}{hint}")
-        if given.get("index") is not None and given.get("group") is None and given.get("written") is None:
-            raise UsageError("--index and --group go together")
-        settings = {
-            name: kind(**{each.name: given.get(each.name) for each in fields(kind)}) for name, kind in kinds.items()
-        }
-        try:
-            return function(*arguments, **settings, **{name: given[name] for name in given.keys() - defaults.keys()})
-        except OSError as error:
-            if error.filename is None:
-                raise
-            raise InputError(f"{error.filename}: {error.strerror}; check the name and its permissions") from error
+    def call(*inputs: Any, **given: Any) -> Any:
+        named = {each.name: given.pop(each.name) for each in arguments if each.name in given}
+        with naming_keywords(), naming_files():
+            options = gathered(name, given)
+            _is_quiet.set(bool(options.get("quiet")))
+            return function(*inputs, **named, **options)
 
-    flat.__signature__ = signature.replace(parameters=offered)  # type: ignore[attr-defined]
-    return flat
+    call.__signature__ = signature.replace(parameters=[*arguments, *map(_parameter, keywords)])  # type: ignore[attr-defined]
+    call.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Keyword Args:", *map(_described, keywords)])
+    return cast(Function, call)
 
 
-def paths_in(files: Sequence[Any]) -> list[str]:
-    """An atom group has none."""
-    if len(files) == 1 and hasattr(files[0], "universe"):
-        return []
-    if len(files) == 1 and isinstance(files[0], list | tuple):
-        files = files[0]
-    if not files or not all(isinstance(file, str | os.PathLike) for file in files):
-        raise UsageError("give a trajectory, a topology and then trajectories, or one MDAnalysis atom group")
-    return [os.fspath(file) for file in files]
+def _parameter(keyword: Keyword) -> inspect.Parameter:
+    default = inspect.Parameter.empty if keyword.is_required else None
+    return inspect.Parameter(keyword.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=keyword.type)
 
 
-def trajectory_of(files: Sequence[Any], reading: Reading) -> Trajectory:
-    if paths := paths_in(files):
-        return open_trajectory(paths, reading)
-    from caspa_cli.trajectory.atoms import AtomsTrajectory
+def _described(keyword: Keyword) -> str:
+    about = keyword.about
+    text = f"The same as {about.of}." if isinstance(about, Alias) else in_keywords(about.help)
+    text += f" One of {', '.join(keyword.choices)}." * bool(keyword.choices) + " Required." * keyword.is_required
+    return textwrap.indent(f"{keyword.name}: {text}", "    ")
 
-    return AtomsTrajectory(files[0], reading)
+
+@cache
+def _by_flag() -> dict[str, list[Keyword]]:
+    found: dict[str, list[Keyword]] = {}
+    for name in COMMANDS:
+        for flag, (keyword, _) in long_options(name).items():
+            found.setdefault(flag, []).append(keyword)
+    return found | {"-o": found["--output"]}
+
+
+def in_keywords(message: str) -> str:
+    """A message for the shell, with `--min-size 1` as `min_size=1`."""
+
+    def keyword_for(match: re.Match[str]) -> str:
+        flag, after = match[1], match[2] or ""
+        if flag not in _by_flag():
+            return f"help(){after}" if flag == "--help" else match[0]
+        keywords, word = _by_flag()[flag], after.strip()
+        name = keywords[0].name
+        if after == ":":
+            return f"{name}:"
+        if not keywords[0].is_flag and re.fullmatch(r"[-+.\de]+|[A-Z]|a,b,c", word):
+            return f"{name}={word}"
+        if re.fullmatch(r"auto|none|x?y?z?|\d.*|\w+=.*", word or " ") or any(word in k.choices for k in keywords):
+            return f'{name}="{word}"'
+        return f"{name}={'True' * all(each.is_flag for each in keywords)}{in_keywords(after)}"
+
+    return _FLAG.sub(keyword_for, message)
 
 
 @contextmanager
-def leaving_as_found(files: Sequence[Any]) -> Iterator[None]:
-    """An atom group's Universe goes back to the frame that it was at."""
-    reader = None if paths_in(files) else files[0].universe.trajectory
-    frame = None if reader is None else reader.frame
+def naming_keywords() -> Iterator[None]:
+    before = _is_quiet.set(False)
     try:
         yield
+    except (InputError, RunError) as error:
+        error.args = (in_keywords(str(error)),)
+        raise
     finally:
-        if reader is not None and reader.frame != frame:
-            reader[frame]
+        _is_quiet.reset(before)
 
 
-@contextmanager
-def opened(files: Sequence[Any], reading: Reading) -> Iterator[Trajectory]:
-    with leaving_as_found(files), closing(trajectory_of(files, reading)) as trajectory:
-        yield trajectory
+def _reworded(record: logging.LogRecord) -> bool:
+    if (is_quiet := _is_quiet.get()) is not None:
+        record.msg, record.args = in_keywords(record.getMessage()), ()
+    return not is_quiet or record.levelno >= logging.WARNING
+
+
+log.addFilter(_reworded)

@@ -1,20 +1,21 @@
 """The commands that ask a result. Each takes a `Results`, or the path of a stored one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
-from caspa_cli.api.keywords import keywords
-from caspa_cli.api.studies import STUDIES
+from caspa_cli.api.keywords import command
 from caspa_cli.errors import UsageError, counted, log
+from caspa_cli.kinds import kind_of
+from caspa_cli.options import commands
 from caspa_cli.reports.compare import compare as compare_results
 from caspa_cli.reports.export import export as write_exports
-from caspa_cli.reports.summary import SUMMARISED, summarise
 from caspa_cli.reports.transitions import transition_lines
 from caspa_cli.reports.window import Window
+from caspa_cli.results.public import ResultOrPath, Results, open_result
 from caspa_cli.results.safe_files import check_output
-from caspa_cli.results.stored import ResultOrPath, Results, Tables, open_result
+from caspa_cli.results.stored import Tables
 from caspa_cli.results.work_folder import FileWriter
 from caspa_cli.results.writers import StreamWriter, Writer
 from caspa_cli.running.merge import merge as merge_parts
@@ -39,15 +40,14 @@ class TimeRange(Settings):
     end: float | None = setting(real)
 
 
-@keywords
-def summary(result: ResultOrPath, *, times: TimeRange) -> dict[str, Any]:
+@command
+def summary(result: ResultOrPath, **options: Unpack[commands.Summary]) -> dict[str, Any]:
     """Means with error bars, distributions and morphology, as the mapping that ``caspa summary --json`` prints.
 
     What cannot be told is None. Error bars allow for the correlation between frames.
     """
-    tables = open_result(result)
-    tables.require(*SUMMARISED)
-    found = summarise(Window(tables, times.begin, times.end))
+    times, tables = TimeRange.among(options), open_result(result)
+    found = kind_of(tables, lambda kind: kind.summary).summarise(Window(tables, times.begin, times.end))
     for warning in found["warnings"]:
         log.warning("%s", warning)
     return found
@@ -60,16 +60,17 @@ class Plotting(TimeRange):
     title: str | None = setting(text)
 
 
-@keywords
-def plot(result: ResultOrPath, *, settings: Plotting) -> Any:
+@command
+def plot(result: ResultOrPath, **options: Unpack[commands.Plot]) -> Any:
     """A matplotlib Figure of all that a result has, or of what `only` names. `output` saves it.
 
     An `output` that ends in .html is a report, and gives None.
 
     >>> plot(run, only="lengths").savefig("lengths.pdf")
     """
-    from caspa_cli.figures.plot import plot_result
+    from caspa_cli.api.plotting import plot_result
 
+    settings = Plotting.among(options)
     figure = plot_result(
         open_result(result), settings.output, settings.only, settings.begin, settings.end, settings.title
     )
@@ -91,13 +92,13 @@ def _opened(results: Sequence[Any]) -> list[Tables]:
     return found
 
 
-@keywords
-def merge(*results: ResultOrPath, storing: Storing) -> Results:
+@command
+def merge(*results: ResultOrPath | Iterable[ResultOrPath], **options: Unpack[commands.Merge]) -> Results:
     """Join the shards of a run, given in any order. With one result and an `output`, store, convert or tag it."""
-    parts = _opened(results)
+    storing, parts = Storing.among(options), _opened(results)
     inputs = [file for part in parts for file in part.files]
     with FileWriter(storing.output, inputs) if storing.output else Writer() as writer:
-        merge_parts(parts, STUDIES.get(parts[0].kind), writer, dict(storing.tag))
+        merge_parts(parts, kind_of(parts[0]).study, writer, dict(storing.tag))
     merged = writer.result()
     if storing.output:
         frames = merged.provenance.get("frames")
@@ -124,10 +125,12 @@ class Exports(Settings):
             raise UsageError("give each output its own file")
 
 
-@keywords
-def export(result: ResultOrPath, *, molecules: bool = False, exports: Exports, times: TimeRange) -> None:
+@command
+def export(result: ResultOrPath, **options: Unpack[commands.Export]) -> None:
     """Write the series, the histogram and the index group that ``gmx clustsize`` gives."""
-    write_exports(open_result(result), exports.wanted, molecules, times.begin, times.end)
+    exports, times, tables = Exports.among(options), TimeRange.among(options), open_result(result)
+    kind_of(tables, lambda kind: "clusters" in kind.tables)
+    write_exports(tables, exports.wanted, bool(options.get("molecules")), times.begin, times.end)
     log.info("wrote %s", ", ".join(map(str, exports.wanted.values())))
 
 
@@ -144,8 +147,8 @@ class Comparing(TimeRange, Tagging):
             raise UsageError("--by and --group need different keys")
 
 
-@keywords
-def compare(*results: ResultOrPath, settings: Comparing) -> Results:
+@command
+def compare(*results: ResultOrPath | Iterable[ResultOrPath], **options: Unpack[commands.Compare]) -> Results:
     """A row for each value of the key `by`, and of `group`. Results with the same values are replicas.
 
     A key is a tag, or cutoff, volume, n_particles or density.
@@ -153,21 +156,22 @@ def compare(*results: ResultOrPath, settings: Comparing) -> Results:
     >>> scan = compare("a.h5", "b.h5", "c.h5", by="concentration")
     >>> scan.compare["p3"], scan.provenance["half_points"], scan.provenance["crossings"]
     """
-    parts = _opened(results)
+    settings, parts = Comparing.among(options), _opened(results)
     inputs = [file for part in parts for file in part.files]
     if settings.figure:
         check_output(settings.figure, inputs)
     writer = StreamWriter(None, keep=True) if settings.output == STANDARD_OUTPUT else Writer()
     with FileWriter(settings.output, inputs) if settings.output and settings.output.suffix else writer as writer:
         keys = [key for key in (settings.by, settings.group) if key]
-        table, provenance = compare_results(parts, keys, settings.begin, settings.end)
+        matching = [(part, kind_of(part, lambda kind: kind.compared_as).matching(part.provenance)) for part in parts]
+        table, provenance = compare_results(matching, keys, settings.begin, settings.end)
         writer.begin({"compare": table.dtype})
         writer.append("compare", table)
         writer.publish(provenance | {"tags": dict(settings.tag)})
     for line in transition_lines(provenance):
         log.info("%s", line)
     if settings.figure:
-        from caspa_cli.figures.plot import plot_result
+        from caspa_cli.api.plotting import plot_result
 
         plot_result(writer.result(), settings.figure, title=settings.title)
     return Results(writer.result())

@@ -4,34 +4,31 @@ Each takes a self-contained trajectory, a topology and then trajectories, or one
 the command's long options. Under MPI, ranks other than the first get None.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
-from caspa_cli.api.keywords import keywords, leaving_as_found, paths_in, trajectory_of
+from caspa_cli.api.inputs import Input, leaving_as_found, paths_in, reading_and_selection, trajectory_of
+from caspa_cli.api.keywords import command
 from caspa_cli.api.surfaces import check_frame, surface_panels
 from caspa_cli.errors import UsageError
 from caspa_cli.formats.mesh import MESH_ENDINGS
+from caspa_cli.options import commands
+from caspa_cli.results.public import Results
 from caspa_cli.results.safe_files import check_output
-from caspa_cli.results.stored import Results
 from caspa_cli.running.provenance import frames_covered
 from caspa_cli.running.run import run
 from caspa_cli.running.settings import STANDARD_OUTPUT, Running
 from caspa_cli.running.study import Study
-from caspa_cli.settings import FIGURE_ENDINGS, RESULT_ENDINGS, output_path, setting, whole
+from caspa_cli.settings import FIGURE_ENDINGS, RESULT_ENDINGS, Settings, output_path, setting, whole
 from caspa_cli.studies.analyze import Analyze, AnalyzeSettings
 from caspa_cli.studies.domains import DomainSettings, DomainStudy
 from caspa_cli.studies.profile import Profile, ProfileSettings
 from caspa_cli.studies.rdf import Rdf, RdfSettings
 from caspa_cli.studies.sweep import Sweep, SweepSettings
 from caspa_cli.studies.thresholds import Thresholds, ThresholdSettings
-from caspa_cli.trajectory.settings import Reading, Selection
-
-STUDIES: dict[str, type[Study]] = {
-    study.kind: study for study in (Analyze, DomainStudy, Profile, Rdf, Sweep, Thresholds)
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,12 +51,12 @@ class Surfaced(Drawn):
 
 def _run(
     study: Callable[..., Study],
-    files: Sequence[Any],
-    reading: Reading,
-    selection: Selection,
-    settings: Any,
+    settings: Settings,
     running: Running,
+    files: Sequence[Input],
+    options: Mapping[str, Any],
 ) -> Results:
+    reading, selection = reading_and_selection(options)
     inputs = [*paths_in(files), *getattr(settings, "bond_file", ()), *filter(None, [selection.index])]
     figures = running.figures if isinstance(running, Drawn) else []
     mesh = running.mesh if isinstance(running, Surfaced) else None
@@ -94,16 +91,14 @@ def _run(
             with closing(studies[0].reader.trajectory):
                 panels = surface_panels(studies[0], index, mesh, bool(figures))
     for path in figures:
-        from caspa_cli.figures.plot import plot_result
+        from caspa_cli.api.plotting import plot_result
 
         plot_result(tables, path, more=panels)
     return Results(tables, running.load)
 
 
-@keywords
-def analyze(
-    *files: Any, settings: AnalyzeSettings, selection: Selection, reading: Reading, running: Running
-) -> Results:
+@command
+def analyze(*files: Input, **options: Unpack[commands.Analyze]) -> Results:
     """The clusters of each frame, with their dimensions, lengths and axes, as ``caspa analyze`` finds them.
 
     Particles closer than `cutoff` are in contact. A cluster in contact with its own periodic images is infinite along
@@ -113,64 +108,61 @@ def analyze(
     >>> run = analyze(universe.select_atoms("name C4A"), cutoff="0.6nm", output="run.h5")
 
     Returns:
-        `clusters` and `frames`, and with `track`, `labels` and `species` also `events`, `labels` and `composition`.
+        `clusters` and `frames`, and if asked for `events`, `labels`, `composition` and `links`.
     """
+    settings, running = AnalyzeSettings.among(options), Running.among(options)
     for table in ("labels", "links"):
         if getattr(settings, table) and running.output == STANDARD_OUTPUT and running.table != table:
             raise UsageError(f"--{table} needs a result file; give -o, or print it with --table {table}")
     if running.table == "composition" and not settings.species:
         raise UsageError("--table composition needs --species")
     if implied := {"labels": "labels", "links": "links", "events": "track"}.get(running.table or ""):
-        settings = replace(settings, **dict.fromkeys([implied], True))  # type: ignore[arg-type]
-    return _run(Analyze, files, reading, selection, settings, running)
+        settings = AnalyzeSettings.among({**options, implied: True})
+    return _run(Analyze, settings, running, files, options)
 
 
-@keywords
-def sweep(*files: Any, settings: SweepSettings, selection: Selection, reading: Reading, running: Drawn) -> Results:
+@command
+def sweep(*files: Input, **options: Unpack[commands.Sweep]) -> Results:
     """The frame table at each of many cutoffs, to see whether a conclusion depends on the cutoff.
 
     >>> sweep("run.dump", types="1", cutoffs=[0.8, 1.0, 1.2]).frames
     """
-    return _run(Sweep, files, reading, selection, settings, running)
+    return _run(Sweep, SweepSettings.among(options), Drawn.among(options), files, options)
 
 
-@keywords
-def thresholds(
-    *files: Any, settings: ThresholdSettings, selection: Selection, reading: Reading, running: Drawn
-) -> Results:
+@command
+def thresholds(*files: Input, **options: Unpack[commands.Thresholds]) -> Results:
     """For each frame, the contact distances at which the selection first percolates in one, two and three dimensions.
 
     >>> thresholds("run.dump", types="1", max_cutoff=3).thresholds
     """
-    return _run(Thresholds, files, reading, selection, settings, running)
+    return _run(Thresholds, ThresholdSettings.among(options), Drawn.among(options), files, options)
 
 
-@keywords
-def rdf(*files: Any, settings: RdfSettings, selection: Selection, reading: Reading, running: Drawn) -> Results:
+@command
+def rdf(*files: Input, **options: Unpack[commands.Rdf]) -> Results:
     """The radial distribution function of the selection, or from it to another.
 
     >>> rdf("run.dump", types="1").rdf
 
     The provenance has the `first_peak`, and the cutoff that it suggests.
     """
-    return _run(Rdf, files, reading, selection, settings, running)
+    return _run(Rdf, RdfSettings.among(options), Drawn.among(options), files, options)
 
 
-@keywords
-def profile(*files: Any, settings: ProfileSettings, selection: Selection, reading: Reading, running: Drawn) -> Results:
+@command
+def profile(*files: Input, **options: Unpack[commands.Profile]) -> Results:
     """The number density of every species against the distance from a cluster's centre, across its finite axes.
 
     That is radial for a micelle, cylindrical for a cylinder, and along the normal for a sheet.
 
     >>> profile("system.data", "run.dump", types="1", cutoff=1.0, species="type", max_distance=6).profile
     """
-    return _run(Profile, files, reading, selection, settings, running)
+    return _run(Profile, ProfileSettings.among(options), Drawn.among(options), files, options)
 
 
-@keywords
-def domains(
-    *files: Any, settings: DomainSettings, selection: Selection, reading: Reading, running: Surfaced
-) -> Results:
+@command
+def domains(*files: Input, **options: Unpack[commands.Domains]) -> Results:
     """The pieces of space inside and outside a level of the selection's smoothed density, and each frame's phase.
 
     >>> domains("run.dump", types="1", width=0.7).frames["phase"]
@@ -178,4 +170,4 @@ def domains(
     Returns:
         `domains` and `frames`. The provenance has the `width`, if that was left to be chosen.
     """
-    return _run(DomainStudy, files, reading, selection, settings, running)
+    return _run(DomainStudy, DomainSettings.among(options), Surfaced.among(options), files, options)

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from caspa_cli.api.keywords import leaving_as_found
+from caspa_cli.api.inputs import leaving_as_found
+from caspa_cli.api.keywords import naming_keywords
 from caspa_cli.errors import collecting_warnings, located
 from caspa_cli.studies.stitch import Stitcher, StitchSettings
 from caspa_cli.trajectory.atoms import AtomsTrajectory
@@ -23,6 +24,7 @@ class Stitch:
 
     parallelizable = True
 
+    @naming_keywords()
     def __init__(
         self,
         atoms: Any,
@@ -35,13 +37,12 @@ class Stitch:
         centers: bool = False,
         with_molecules: bool = False,
     ) -> None:
-        given: dict[str, Any] = {"cutoff": cutoff, "pairs": pairs, "bonds": bonds, "centers": centers}
-        settings = StitchSettings(**given, whole_molecules=whole_molecules, with_molecules=with_molecules)
-        reading: dict[str, Any] = {"periodic": periodic}
+        settings, reading = StitchSettings.among(locals()), Reading.among(locals())
         with collecting_warnings() as self._warnings, leaving_as_found([atoms]):
-            self._trajectory = AtomsTrajectory(atoms, Reading(**reading))
+            self._trajectory = AtomsTrajectory(atoms, reading)
             self._stitcher = Stitcher(self._trajectory, Selection(), settings)
 
+    @naming_keywords()
     def __call__(self, ts: Any) -> Any:
         reader, source = self._stitcher.reader, self._trajectory.source
         with collecting_warnings(self._warnings), located(reader.place(ts.frame)):

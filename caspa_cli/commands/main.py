@@ -9,23 +9,10 @@ from typing import NoReturn
 import click
 
 from caspa_cli import __version__
-from caspa_cli.commands import (
-    analyze,
-    compare,
-    domains,
-    export,
-    info,
-    merge,
-    plot,
-    profile,
-    rdf,
-    stitch,
-    summary,
-    sweep,
-    thresholds,
-)
-from caspa_cli.errors import InputError, RunError, UsageError, log
+from caspa_cli.commands.command import Command
+from caspa_cli.errors import InputError, RunError, UsageError, log, naming_files
 from caspa_cli.formats.mdanalysis.loading import defer_unused_parts
+from caspa_cli.options.commands import COMMANDS
 from caspa_cli.running.signals import signals_prevailing, stop_on_signals
 
 _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -46,8 +33,8 @@ def cli() -> None:
     """
 
 
-for module in (analyze, compare, domains, export, info, merge, plot, profile, rdf, stitch, summary, sweep, thresholds):
-    cli.add_command(module.command)
+for name in COMMANDS:
+    cli.add_command(Command(name))
 
 
 class _Prefixed(logging.Formatter):
@@ -64,7 +51,7 @@ def run(arguments: Sequence[str] | None = None) -> NoReturn:
     log.setLevel(logging.INFO)
     log.propagate = False
     try:
-        with signals_prevailing():
+        with signals_prevailing(), naming_files():
             cli.main(arguments, prog_name="caspa")
     except (InputError, RunError, ImportError) as error:
         log.error("%s", error)

@@ -5,7 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.figures.style import COLORS, GREY, MARKERS, PALETTE, label_of, legend_beside, name_of, say, with_unit
+from caspa_cli.figures.style import (
+    COLORS,
+    GREY,
+    MARKERS,
+    PALETTE,
+    label_of,
+    legend_beside,
+    name_of,
+    say,
+    sole_figure,
+    with_unit,
+)
+from caspa_cli.results.stored import Tables
 
 _DISTANCES = ("from the centre", "from the axis", "from the midplane")
 _BESIDE_THE_PROBABILITIES = {
@@ -19,7 +31,9 @@ _BESIDE_THE_PROBABILITIES = {
 }
 
 
-def draw_profile(figure: Any, table: np.ndarray, provenance: dict[str, Any]) -> None:
+@sole_figure("profile", "Density profiles", 3.3)
+def profile_figures(figure: Any, stored: Tables) -> None:
+    table, provenance = stored.table("profile"), stored.provenance
     dimensions = np.unique(table["dimension"]).tolist()
     row = figure.subplots(1, len(dimensions) or 1, sharey=True, squeeze=False)[0]
     if not dimensions:
@@ -44,7 +58,9 @@ def draw_profile(figure: Any, table: np.ndarray, provenance: dict[str, Any]) -> 
         row[-1].legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + len(names) // 16)
 
 
-def draw_comparison(figure: Any, table: np.ndarray, provenance: dict[str, Any]) -> None:
+@sole_figure("compare", "Comparison", 4.8)
+def compare_figures(figure: Any, stored: Tables) -> None:
+    table, provenance = stored.table("compare"), stored.provenance
     by, group = provenance["settings"]["by"], provenance["settings"]["group"]
     quantities = {f"p{d}": f"probability of percolating\nin {d}-d" + " or more" * (d < 3) for d in (1, 2, 3)}
     others = [

@@ -4,11 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.figures.style import COLORS, GREY, MARKERS, legend_beside, name_of, with_unit
+from caspa_cli.figures.style import COLORS, GREY, MARKERS, legend_beside, name_of, sole_figure, with_unit
 from caspa_cli.reports.window import Window
+from caspa_cli.results.stored import Tables
 
 
-def draw_rdf(figure: Any, table: np.ndarray, provenance: dict[str, Any]) -> None:
+@sole_figure("rdf", "Radial distribution function", 3.5)
+def rdf_figures(figure: Any, stored: Tables) -> None:
+    table, provenance = stored.table("rdf"), stored.provenance
     axes = figure.subplots()
     axes.axhline(1, color=GREY, linewidth=0.7)
     axes.plot(table["r"], table["g"], color="black")
@@ -25,7 +28,8 @@ def draw_rdf(figure: Any, table: np.ndarray, provenance: dict[str, Any]) -> None
     axes.set_ylim(bottom=0)
 
 
-def draw_sweep(figure: Any, window: Window) -> None:
+@sole_figure("sweep", "Fractions against the cutoff", 3.5)
+def sweep_figures(figure: Any, window: Window) -> None:
     table, provenance = window.frames, window.provenance
     axes = figure.subplots()
     cutoffs = np.array(provenance["settings"]["cutoffs"])
@@ -47,7 +51,8 @@ def draw_sweep(figure: Any, window: Window) -> None:
     legend_beside(axes)
 
 
-def draw_thresholds(figure: Any, window: Window) -> None:
+@sole_figure("thresholds", "Percolation probability", 3.5)
+def thresholds_figures(figure: Any, window: Window) -> None:
     table, provenance = window.frames, window.provenance
     axes = figure.subplots()
     limit = provenance["settings"]["max_cutoff"]

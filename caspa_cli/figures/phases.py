@@ -1,5 +1,6 @@
 """Domains: the phase and the measures of the inside against time, and one frame's surface."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,22 @@ from caspa_cli.engine.domains.measure import Domains, Surface
 from caspa_cli.engine.domains.names import PHASES
 from caspa_cli.engine.geometry.cell import Cell
 from caspa_cli.figures import scene, style
-from caspa_cli.figures.style import GREY, PALETTE, with_unit
+from caspa_cli.figures.style import GREY, PALETTE, Panel, with_unit
 from caspa_cli.reports.phases import interval_starts
 from caspa_cli.reports.window import Window
 
 _PHASE_COLORS = dict(zip(PHASES, ("#E8E8E8", *PALETTE[:6], *PALETTE[7:], GREY), strict=True))
 _MOST_TRIANGLES = 400_000
+_MOST_BARS = 10
 _LIGHT = np.array([-0.35, 0.5, 0.79])
+
+
+def domain_figures(window: Window) -> dict[str, Panel]:
+    height = 1 + 0.25 * min(_MOST_BARS, window.frames["n_inside"][0] + window.frames["n_outside"][0])
+    return {
+        "phases": Panel("Phase and surface", 5.0, partial(draw_phases, window=window), len(window) > 1),
+        "volumes": Panel("Largest domains", height, partial(draw_volumes, window=window), len(window) == 1),
+    }
 
 
 def draw_phases(figure: Any, window: Window) -> None:
@@ -48,7 +58,9 @@ def draw_phases(figure: Any, window: Window) -> None:
 
 def draw_volumes(figure: Any, window: Window) -> None:
     """For one frame, which has no time axis: the largest domains."""
-    rows = next(window.chunks("domains", ["domain", "side", "shape", "volume", "thickness", "euler"]))[0][:10][::-1]
+    rows = next(window.chunks("domains", ["domain", "side", "shape", "volume", "thickness", "euler"]))[0][:_MOST_BARS][
+        ::-1
+    ]
     axes = figure.subplots()
     names = [f"{row['domain']}: {row['shape']}, {row['side']}" for row in rows]
     shares = rows["volume"] / window.frames["volume"][0]

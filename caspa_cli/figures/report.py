@@ -6,7 +6,7 @@ from html import escape
 from typing import Any
 
 from caspa_cli.figures.style import Panel, compose, render
-from caspa_cli.reports.summary_text import Section, sections
+from caspa_cli.reports.summary_text import Section
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: #fff; max-width: 58rem; margin: 2rem auto;
@@ -49,12 +49,18 @@ def _settings(provenance: dict[str, Any]) -> list[Section]:
     return [("Run", made + inputs), ("Selection and options", options)]
 
 
-def report_html(panels: Sequence[Panel], provenance: dict[str, Any], summary: dict[str, Any] | None, title: str) -> str:
+def report_html(
+    panels: Sequence[Panel],
+    provenance: dict[str, Any],
+    title: str,
+    sections: Sequence[Section],
+    warnings: Sequence[str],
+) -> str:
     about = escape(title)
     body = ["<h1>caspa report</h1>", f'<p class="about">{about}</p>']
-    if summary:
-        body += [f'<p class="warning">Warning: {escape(warning)}.</p>' for warning in summary["warnings"]]
-        body += ["<h2>Summary</h2>", f'<div class="summary">{_tables(sections(summary))}</div>']
+    if sections:
+        body += [f'<p class="warning">Warning: {escape(warning)}.</p>' for warning in warnings]
+        body += ["<h2>Summary</h2>", f'<div class="summary">{_tables(sections)}</div>']
     for panel in panels:
         image = base64.b64encode(render(compose([panel], None), "png")).decode()
         body.append(f'<h2>{panel.title}</h2><img alt="{panel.title}" src="data:image/png;base64,{image}">')

@@ -44,6 +44,12 @@ class Panel:
     title: str
     height: float  # inches
     draw: Callable[[Any], None]  # on a Figure or a SubFigure
+    by_default: bool = True
+
+
+def sole_figure(name: str, title: str, height: float) -> Callable[[Callable[[Any, Any], None]], Callable[[Any], Any]]:
+    """Turn a function that draws a result into all the figures of its kind."""
+    return lambda draw: lambda result: {name: Panel(title, height, lambda figure: draw(figure, result))}
 
 
 def name_of(dimension: int) -> str:

@@ -2,9 +2,9 @@
 
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,13 @@ from caspa_cli.results.tables import FORMAT_VERSION, table_of
 
 _MEASURED_KEYS = ("cutoff", "volume", "n_particles", "density")
 _NOT_AVERAGED = ("frame", "time", "cutoff", "phase")
-# The settings that change a frame table. Those that a run chose for itself have a flag auto_NAME.
-_METHOD = ("cutoff", "pairs", "bonds", "whole_molecules", "centers", "min_size", "min_molecules", "width", "level")
+
+
+class Matching(NamedTuple):
+    """Of one result, what others must share with it. A setting that a run chose for itself has a flag auto_NAME."""
+
+    compared: Mapping[str, Any]
+    replicas: Mapping[str, Any]
 
 
 @dataclass
@@ -28,6 +33,7 @@ class _Run:
     """One result, or one cutoff of a sweep."""
 
     tables: Tables
+    matching: Matching
     cutoff: float | None
     n_frames: int
     means: dict[str, tuple[float, float]]  # each with its error
@@ -39,8 +45,8 @@ class _Run:
             return tags[name]
         if name not in _MEASURED_KEYS:
             raise InputError(
-                f"{self.tables.name} has no tag {name} (it has {listing(tags) or 'none'}); add one with "
-                f"caspa merge {self.tables.name} --tag {name}=VALUE -o NEW.h5, or compare by {listing(_MEASURED_KEYS)}"
+                f"{self.tables.name} has no tag {name} (it has {listing(tags) or 'none'}); add one by "
+                f"merging it alone with --tag {name}=VALUE, or compare by {listing(_MEASURED_KEYS)}"
             )
         value = self.cutoff if name == "cutoff" else self.means.get(name, (None,))[0]
         if value is None or not np.isfinite(value):
@@ -51,10 +57,10 @@ class _Run:
 
 
 def compare(
-    results: Sequence[Tables], keys: Sequence[str], begin: float | None, end: float | None
+    results: Sequence[tuple[Tables, Matching]], keys: Sequence[str], begin: float | None, end: float | None
 ) -> tuple[np.ndarray, dict[str, Any]]:
     """The table and its provenance. The first key runs along a curve, and a second tells curves apart."""
-    runs = [run for tables in results for run in _runs_in(tables, begin, end)]
+    runs = [run for tables, matching in results for run in _runs_in(tables, matching, begin, end)]
     _check_alike(runs, keys, by_time=(begin, end) != (None, None))
     values = [_typed([run.key(name) for run in runs]) for name in keys]
     replicas = defaultdict(list)
@@ -79,13 +85,13 @@ def compare(
         columns["phase_share"] = np.array([count for _, count in phases]) / columns["n_frames"]
     table = table_of(columns)
 
-    first = results[0].provenance
+    first = runs[0].tables.provenance
     return table, {
         "format_version": FORMAT_VERSION,
         "program": "caspa",
         "version": __version__,
         "kind": "compare",
-        "inputs": [{"path": tables.name, "role": "result"} for tables in results],
+        "inputs": [{"path": tables.name, "role": "result"} for tables, _ in results],
         "selection": first["selection"],
         "settings": {"by": keys[0], "group": keys[1] if len(keys) > 1 else None, "begin": begin, "end": end},
         "units": first["units"],
@@ -93,8 +99,7 @@ def compare(
     }
 
 
-def _runs_in(tables: Tables, begin: float | None, end: float | None) -> Iterator[_Run]:
-    tables.require("analyze", "sweep", "domains")
+def _runs_in(tables: Tables, matching: Matching, begin: float | None, end: float | None) -> Iterator[_Run]:
     if (shard := tables.provenance.get("shard")) and shard[1] > 1:
         raise InputError(
             f"{tables.name} is shard {shard[0]} of {shard[1]}, and no replica; join the shards with caspa merge"
@@ -109,7 +114,7 @@ def _runs_in(tables: Tables, begin: float | None, end: float | None) -> Iterator
             series["density"] = frames["n_particles"] / frames["volume"]
         means = {name: (mean.mean, mean.error) for name, values in series.items() for mean in [estimate(values)]}
         phases = Counter(frames["phase"].tolist() if window.has("phase") else ())
-        yield _Run(tables, cutoff or tables.provenance["settings"].get("cutoff"), len(frames), means, phases)
+        yield _Run(tables, matching, cutoff or tables.provenance["settings"].get("cutoff"), len(frames), means, phases)
 
 
 def _typed(words: list[str]) -> np.ndarray:
@@ -125,24 +130,20 @@ def _typed(words: list[str]) -> np.ndarray:
 
 def _check_alike(runs: Sequence[_Run], keys: Sequence[str], by_time: bool) -> None:
     def facts(run: _Run) -> dict[str, Any]:
-        provenance = run.tables.provenance
-        settings = {**provenance["settings"], "cutoff": run.cutoff}
-        return {
-            "command": "domains" if run.tables.kind == "domains" else "analyze or sweep",
-            "length unit": provenance["units"]["length"],
-            "time unit": by_time and provenance["units"]["time"],
-            **{name: settings.get(name) or None for name in _METHOD if name not in keys},
-        }
+        settings = {**run.matching.compared, "cutoff": run.cutoff}
+        own = {name: value or None for name, value in settings.items() if name not in keys}
+        return own | {"time unit": by_time and run.tables.provenance["units"]["time"]}
 
     first, noted = runs[0], set()
     for run in runs[1:]:
         names = f"{first.tables.name} and {run.tables.name}"
-        for (name, one), other in zip(facts(first).items(), facts(run).values(), strict=True):
-            if one == other or name in noted:
+        for name in facts(first) | facts(run):
+            if (one := facts(first).get(name)) == (other := facts(run).get(name)) or name in noted:
                 continue
             if not all(each.tables.provenance["settings"].get(f"auto_{name}") for each in (first, run)):
                 way_out = "compare --by or --group cutoff, or " * (name == "cutoff") + "run them alike"
-                raise InputError(f"{names} differ in their {name} ({one or 'none'} and {other or 'none'}); {way_out}")
+                values = f"{one or 'none'} and {other or 'none'}"
+                raise InputError(f"{names} differ in their {name.replace('length_', 'length ')} ({values}); {way_out}")
             noted.add(name)
             log.warning(
                 "%s each chose a %s for itself (%g and %g); give one to all to be sure", names, name, one, other
@@ -161,6 +162,12 @@ def _check_replicas(group: Sequence[_Run]) -> None:
         names = f"{one.tables.name} and {other.tables.name}"
         if _selection(one) != _selection(other):
             raise InputError(f"{names} would be replicas, and have different selections; tell them apart with --group")
+        for name, value in one.matching.replicas.items():
+            if value != (theirs := other.matching.replicas[name]):
+                raise InputError(
+                    f"{names} would be replicas, and the setting {name} is {value} for one and {theirs} for the other; "
+                    "tell them apart with a tag and --group"
+                )
         contents = [
             ([each["checksum"] for each in run.tables.provenance["inputs"]], run.tables.provenance["frames"])
             for run in (one, other)

@@ -18,7 +18,6 @@ def export(
 ) -> None:
     for path in outputs.values():
         check_output(path, stored.files)
-    stored.require("analyze")
     window, column = Window(stored, begin, end), "n_molecules" if molecules else "size"
     if warning := shard_warning(stored):
         log.warning("%s", warning)

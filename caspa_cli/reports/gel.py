@@ -12,8 +12,6 @@ from caspa_cli.reports.window import Window
 def is_gelling(window: Window) -> bool:
     """Whether bonds keep forming, or the range begins with nothing that percolates and ends in a lasting network."""
     frames = window.frames[:: np.sign(window.step)]
-    if window.tables.kind != "analyze":
-        return False
     if window.has("n_bonds") and frames["n_bonds"][-1] > frames["n_bonds"][0] and drifts(frames["n_bonds"]):
         return True
     percolates = frames["max_dimension"] > 0

@@ -17,7 +17,6 @@ from caspa_cli.results.estimates import Estimate, estimate, ratio_estimate
 from caspa_cli.results.stored import shard_warning
 from caspa_cli.results.tables import DIMENSIONS, FRACTIONS
 
-SUMMARISED = ("analyze", "domains")
 AVERAGED = ("n_clusters", "f0", "f1", "f2", "f3", "f_small", "largest_fraction", "mean_size", "weight_mean_size")
 AVERAGED_IF_THERE = ("volume", "n_free_molecules", "n_bonds", "gel_fraction", "sol_mean_size", "sol_weight_mean_size")
 AVERAGED_OF_DOMAINS = ("n_inside", "n_outside", "volume_fraction", "area", "euler", "thickness", "spacing")
@@ -27,10 +26,6 @@ FEW_SAMPLES = 10
 
 def mean_of(frames: np.ndarray, column: str) -> Estimate:
     return estimate(frames[column], *((0, 1) if column in FRACTIONS else (-np.inf if column == "euler" else 0,)))
-
-
-def summarise(window: Window) -> dict[str, Any]:
-    return as_json(_of_domains(window) if window.tables.kind == "domains" else _of_clusters(window))
 
 
 def _heading(window: Window) -> dict[str, Any]:
@@ -43,7 +38,7 @@ def _heading(window: Window) -> dict[str, Any]:
     }
 
 
-def _of_clusters(window: Window) -> dict[str, Any]:
+def of_clusters(window: Window) -> dict[str, Any]:
     frames, sums = window.frames, ClusterSums(window)
     means = {name: mean_of(frames, name) for name in (*AVERAGED, *filter(window.has, AVERAGED_IF_THERE))}
     drifting = [name for name in AVERAGED if drifts(frames[name])]
@@ -71,11 +66,11 @@ def _of_clusters(window: Window) -> dict[str, Any]:
         "composition": CompositionSums(window).summary() if "composition" in window.tables.dtypes else None,
         "gel": gel,
         "correlation_length": estimate(sums.correlation_lengths(), 0),
-        "warnings": _warnings(window, [means[name] for name in AVERAGED], () if gel else drifting),
+        "warnings": _warnings(window, [means[name] for name in AVERAGED], () if gel else drifting, bool(gel)),
     }
 
 
-def _of_domains(window: Window) -> dict[str, Any]:
+def of_domains(window: Window) -> dict[str, Any]:
     means = {name: mean_of(window.frames, name) for name in AVERAGED_OF_DOMAINS}
     drifting = [name for name in means if drifts(window.frames[name])]
     shares = phases.phase_shares(window)
@@ -92,14 +87,14 @@ def _of_domains(window: Window) -> dict[str, Any]:
     }
 
 
-def _warnings(window: Window, means: Iterable[Estimate], drifting: Iterable[str]) -> list[str]:
+def _warnings(window: Window, means: Iterable[Estimate], drifting: Iterable[str], gels: bool = False) -> list[str]:
     warnings = [*filter(None, [shard_warning(window.tables)]), *window.provenance.get("guesses", {}).values()]
     if drifting:
         warnings.append(
             f"the range still drifts ({', '.join(drifting)}), so its means are not of equilibrium; try a later --begin"
         )
     fewest = min((mean.n_independent for mean in means if mean.error > 0), default=np.inf)
-    if len(window) > 1 and (len(window) < FEW_SAMPLES or fewest < FEW_SAMPLES) and not is_gelling(window):
+    if len(window) > 1 and (len(window) < FEW_SAMPLES or fewest < FEW_SAMPLES) and not gels:
         warnings.append(
             f"there are fewer than {FEW_SAMPLES} independent samples, so error bars are rough and a drift may go unseen"
         )

@@ -97,7 +97,7 @@ def _title_of_means(summary: Summary) -> str:
     )
 
 
-def _of_clusters(summary: Summary) -> Iterator[Section]:
+def of_clusters(summary: Summary) -> Iterator[Section]:
     length, time, first = _unit(summary, "length"), _unit(summary, "time"), summary["first_percolation"]
     several = summary["n_frames"] > 1
     percolation = ("first percolation in the range", "none" if first is None else f"{first:g}{time}")
@@ -203,7 +203,7 @@ def _tracks(tracks: dict[str, Any], time: str) -> list[tuple[str, str]]:
     return rows
 
 
-def _of_domains(summary: Summary) -> Iterator[Section]:
+def of_domains(summary: Summary) -> Iterator[Section]:
     length, several, intervals = _unit(summary, "length"), summary["n_frames"] > 1, summary["spells"]
     units = {
         "area": length and f"{length}^2",
@@ -229,11 +229,6 @@ def _of_domains(summary: Summary) -> Iterator[Section]:
         names = ["volume"] if each["shape"] == "speck" else ["volume", "area", "thickness", "euler"]
         rows = [(_OF_THE_INSIDE.get(name, name), measure(name, each[name])) for name in names]
         yield f"Each {each['shape']} {each['side']}", [("count per frame", with_error(each["count"])), *rows]
-
-
-def sections(summary: Summary) -> list[Section]:
-    parts = _of_domains(summary) if summary["kind"] == "domains" else _of_clusters(summary)
-    return [(title, rows) for title, rows in parts if rows]
 
 
 def as_text(parts: list[Section]) -> str:

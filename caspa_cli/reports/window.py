@@ -11,7 +11,7 @@ from caspa_cli.results.stored import Tables
 class Window:
     def __init__(self, tables: Tables, begin: float | None = None, end: float | None = None) -> None:
         self.tables, self.provenance = tables, tables.provenance
-        frames = tables.table("thresholds" if tables.kind == "thresholds" else "frames")
+        frames = tables.table("frames" if "frames" in tables.dtypes else next(iter(tables.dtypes)))
         times = frames["time"]
         if not np.isfinite(times).all():
             raise InputError(f"{tables.name}: one of its times is not a number; use the file as caspa wrote it")

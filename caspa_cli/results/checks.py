@@ -7,13 +7,6 @@ import numpy as np
 
 from caspa_cli.errors import InputError
 
-_WITHIN_A_FRAME = {
-    "clusters": "cluster",
-    "frames": "cutoff",
-    "labels": "id",
-    "composition": "cluster",
-    "domains": "domain",
-}
 _ROUNDING = 6e-3  # a spreadsheet may keep three digits of a small number
 
 
@@ -34,7 +27,7 @@ def checked(chunks: Iterator[np.ndarray], table: str, provenance: Mapping[str, A
     for rows in chunks:
         if not len(rows):
             continue
-        _check_order(rows if before is None else np.concatenate([before, rows]), table, provenance, name)
+        _check_order(rows if before is None else np.concatenate([before, rows]), provenance, name)
         for spot, text in about.get("spots", {}).items():
             at = (about["rows"] - 1 if spot == "last" else int(spot)) - n_rows
             if 0 <= at < len(rows) and not _matches(rows[at], text):
@@ -54,14 +47,14 @@ def _matches(row: np.void, spot: str) -> bool:
     )
 
 
-def _check_order(rows: np.ndarray, table: str, provenance: Mapping[str, Any], name: str) -> None:
+def _check_order(rows: np.ndarray, provenance: Mapping[str, Any], name: str) -> None:
     names = rows.dtype.names or ()
     if "frame" in names:
         onward = np.diff(rows["frame"]) * np.sign(provenance["frames"]["step"])
-        within = _WITHIN_A_FRAME.get(table)
-        is_in_order = (onward > 0) | ((onward == 0) & (np.diff(rows[within]) >= 0 if within in names else True))
+        rank = rows[next(name for name in names if name not in ("frame", "time"))]  # within a frame, if a number
+        is_in_order = (onward > 0) | ((onward == 0) & (rank.dtype.kind == "U" or np.diff(rank) >= 0))
     else:
-        is_in_order = np.diff(rows["r"]) > 0 if table == "rdf" else np.ones(1, bool)
+        is_in_order = np.diff(rows["r"]) > 0 if names[0] == "r" else np.ones(1, bool)
     if not is_in_order.all():
         raise InputError(f"the rows of {name} are not in the order written; undo the sorting, or sort a copy")
 

@@ -8,26 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.errors import InputError, counted, listing, located
+from caspa_cli.errors import InputError, located
 from caspa_cli.results.checks import checked, matching_frames
 from caspa_cli.results.csv_files import CsvReader, provenance_path, table_paths
 from caspa_cli.results.tables import FORMAT_VERSION
 
 _HDF5_MAGIC = b"\x89HDF"
 _CHUNK_ROWS = 16_384
-_TABLES = (
-    "clusters",
-    "frames",
-    "events",
-    "labels",
-    "composition",
-    "links",
-    "thresholds",
-    "rdf",
-    "profile",
-    "domains",
-    "compare",
-)
 
 
 class Tables:
@@ -41,10 +28,6 @@ class Tables:
     @property
     def kind(self) -> str:
         return self.provenance["kind"]
-
-    def require(self, *kinds: str) -> None:
-        if self.kind not in kinds:
-            raise InputError(f"{self.name}: it is a result of caspa {self.kind}; give one of caspa {listing(kinds)}")
 
     def chunks(self, table: str, columns: Sequence[str] | None = None) -> Iterator[np.ndarray]:
         """Those of `columns` that the table has, or all."""
@@ -140,61 +123,3 @@ def _hdf5_reader(path: Path) -> Any:
     from caspa_cli.results.hdf5_files import Hdf5Reader
 
     return Hdf5Reader(path)
-
-
-class Results:
-    """The tables of a result, as numpy structured arrays. A table that the result lacks is None.
-
-    Attributes:
-        clusters: a row for each cluster in each frame.
-        frames: a row for each frame; from a sweep, for each frame and cutoff.
-        events: a row for each birth, death, merge, split and change of dimension.
-        labels: a row for each selected particle in each frame.
-        composition: a row for each species in each cluster.
-        thresholds: a row for each frame, from ``caspa thresholds``.
-        rdf: a row for each bin, from ``caspa rdf``.
-        profile: a row for each dimension, species and distance.
-        domains: a row for each domain in each frame.
-        compare: a row for each value of the keys.
-        provenance: version, inputs, selection, settings, units and the frames covered.
-    """
-
-    def __init__(self, tables: Tables, load: bool = True) -> None:
-        if load and not isinstance(tables, HeldTables):
-            tables = HeldTables(tables.provenance, {name: tables.table(name) for name in tables.dtypes}, tables)
-        self._tables = tables
-        self.provenance = tables.provenance
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in _TABLES:
-            raise AttributeError(f"a result has no {name!r}; its tables can be {listing(_TABLES)}")
-        tables, rows = self._tables, None
-        if name in tables.dtypes:
-            rows = tables.held[name] if isinstance(tables, HeldTables) else tables.table(name)
-        setattr(self, name, rows)
-        return rows
-
-    def __dir__(self) -> list[str]:
-        return [*_TABLES, "provenance"]
-
-    def __repr__(self) -> str:
-        tables = (f"{name} ({counted(about['rows'], 'row')})" for name, about in self.provenance["tables"].items())
-        return f"<Results of {self._tables.kind}: {listing(tables)}>"
-
-
-ResultOrPath = Results | str | os.PathLike[str]
-
-
-def open_result(result: ResultOrPath) -> Tables:
-    if not isinstance(result, Results | str | os.PathLike):
-        raise InputError(f"a result is a Results or a path, not a {type(result).__name__}")
-    return result._tables if isinstance(result, Results) else StoredTables(result)
-
-
-def read_results(path: str | os.PathLike[str]) -> Results:
-    """Read the CSV or HDF5 result that ``-o`` named. Both give the same tables.
-
-    Raises:
-        ValueError: if the result is damaged, incomplete, or of a later format.
-    """
-    return Results(StoredTables(path))

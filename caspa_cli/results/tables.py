@@ -157,12 +157,6 @@ def dtype_of(columns: Sequence[Column]) -> np.dtype:
 
 
 LABELS = np.dtype([("frame", "i8"), ("id", "i8"), ("cluster", "i4")])
-LINKS = np.dtype(
-    [*((name, "i8") for name in ("frame", "id1", "id2", "image_a", "image_b", "image_c")), ("length", "f8")]
-)
-COMPOSITION = np.dtype(
-    [("frame", "i8"), ("cluster", "i4"), ("species", SPECIES), ("size", "i8"), ("n_molecules", "i8")]
-)
 EVENTS = np.dtype(
     [
         ("frame", "i8"),

@@ -7,10 +7,8 @@ from fractions import Fraction
 from caspa_cli.errors import InputError, listing, log
 from caspa_cli.results.stored import Tables, shard_warning
 from caspa_cli.results.writers import Writer
-from caspa_cli.running.parts import Joiner
 from caspa_cli.running.provenance import check_same_inputs, check_same_settings, frames_covered, frames_record
 from caspa_cli.running.study import Study
-from caspa_cli.running.totals import SAMPLES_TABLE
 
 
 def merge(parts: Sequence[Tables], study: type[Study] | None, writer: Writer, tags: Mapping[str, str]) -> None:
@@ -31,10 +29,10 @@ def merge(parts: Sequence[Tables], study: type[Study] | None, writer: Writer, ta
     _check_alike(parts)
     _check_all_shards(parts)
     parts, frames = _in_order(parts)
-    writer.begin({name: dtype for name, dtype in dtypes.items() if name != SAMPLES_TABLE})
-    joiner = Joiner(writer, study, keeps_samples=False)
+    joiner = study.joiner(writer, study)
+    writer.begin(joiner.tables(dtypes))
     for part in parts:
-        joiner.add_stored(part)
+        joiner.add(joiner.stored_part(part))
     guesses = {topic: text for part in parts[::-1] for topic, text in part.provenance.get("guesses", {}).items()}
     joiner.publish({**provenance, "frames": frames_record(frames), "shard": None, "guesses": guesses})
 
@@ -87,7 +85,5 @@ def _in_order(parts: Sequence[Tables]) -> tuple[list[Tables], range]:
             raise InputError(f"{before.name} and {after.name} overlap from frame {start}; give each part once")
         if start != expected:
             raise InputError(f"there is a gap between {before.name} and {after.name}: frame {expected} is in neither")
-        if after.provenance.get("tracks") and not after.provenance["shard"]:
-            raise InputError(f"the tracks of {after.name} start anew; split a tracked run with --shard, not --start")
     first, last = covered[ordered[0]], covered[ordered[-1]]
     return ordered, range(first.start, last.stop, first.step)

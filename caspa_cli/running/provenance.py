@@ -4,7 +4,7 @@ import zlib
 from typing import Any
 
 from caspa_cli import __version__
-from caspa_cli.engine.geometry.cell import periodic_letters
+from caspa_cli.engine.geometry.cell import CLOSED, periodic_letters
 from caspa_cli.errors import InputError, located
 from caspa_cli.formats.source import Source
 from caspa_cli.results.tables import FORMAT_VERSION
@@ -33,7 +33,13 @@ def _digest(source: Source, extent: int, budget: int) -> int:
 def describe_run(kind: str, reader: FrameReader, settings: dict[str, Any]) -> dict[str, Any]:
     """All but the frames covered, which are known at the end. Only JSON's own types, so that it compares as read."""
     trajectory, selection = reader.trajectory, reader.selection
-    options = trajectory.reading
+    options, first = trajectory.reading, reader.first()
+    found = {
+        "format": trajectory.files.format,
+        "topology_format": trajectory.files.topology_format,
+        "length_unit": trajectory.length_unit,
+        "periodic": options.periodic and periodic_letters(options.periodic),
+    }
     inputs = []
     for role, sources in _inputs(reader).items():
         for source in sources:
@@ -48,16 +54,10 @@ def describe_run(kind: str, reader: FrameReader, settings: dict[str, Any]) -> di
         "inputs": inputs,
         "selection": {"types": sorted(selection.types), "select": selection.select, "group": selection.group}
         | _atoms(reader),
-        "settings": {
-            **settings,
-            "dt": options.dt,
-            "written": options.written,
-            "format": trajectory.files.format,
-            "topology_format": trajectory.files.topology_format,
-            "length_unit": trajectory.length_unit,
-            "periodic": options.periodic and periodic_letters(options.periodic),
-            "box": options.box and list(options.box),
-        },
+        "settings": settings | options.recorded(trajectory.length_unit, **found),
+        "periodic": periodic_letters(first.periodic or CLOSED),
+        "n_dimensions": first.n_dimensions,
+        "tracks": None,
         "units": {"length": trajectory.length_unit, "time": trajectory.time_unit},
     }
 

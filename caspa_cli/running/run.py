@@ -21,7 +21,6 @@ from caspa_cli.running.progress import progress
 from caspa_cli.running.resources import launched_ranks
 from caspa_cli.running.settings import STANDARD_OUTPUT, Jobs, Running
 from caspa_cli.running.study import Study
-from caspa_cli.running.totals import SAMPLES, SAMPLES_TABLE
 from caspa_cli.running.workers import Task, Workers
 
 Item = TypeVar("Item")
@@ -92,9 +91,8 @@ def _run(
     provenance = records.describe_run(study.kind, study.reader, study.settings)
     provenance["shard"] = running.shard and list(running.shard)
     provenance["tags"] = (earlier or {}).get("tags", {}) | dict(running.tag)
-    keeps_samples = study.averages and running.shard is not None
-    dtypes = study.dtypes | ({SAMPLES_TABLE: SAMPLES} if keeps_samples else {})
-    joiner = Joiner(writer, study, keeps_samples)
+    joiner = study.joiner(writer, type(study), running.shard is not None)
+    dtypes = joiner.tables(study.dtypes)
     if earlier is None:
         if writer.saved():
             log.warning("%s: starting afresh; --resume would have gone on from its checkpoint", writer.path)
@@ -164,7 +162,7 @@ def _resume(
         if earlier["format_version"] != FORMAT_VERSION or stored.dtypes != dtypes:
             log.info("%s is of caspa %s, so all its frames are analysed again", writer.path, earlier["version"])
             return True
-        joiner.add_stored(stored)
+        joiner.add(joiner.stored_part(stored))
     for topic, message in earlier["guesses"].items():
         warn(topic, message)
     log.info("%s: resuming after %d of %d frames", writer.path, joiner.n_frames, len(frames))

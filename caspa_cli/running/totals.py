@@ -13,6 +13,9 @@ from typing import Any
 import numpy as np
 
 from caspa_cli.errors import InputError
+from caspa_cli.results.stored import Tables
+from caspa_cli.running.parts import Joiner, Part
+from caspa_cli.running.provenance import frames_covered
 
 Sample = Mapping[str, np.ndarray]  # named series of numbers. One that a frame leaves out is zero there
 SAMPLES_TABLE = "samples"
@@ -59,6 +62,47 @@ class Totals:
         """The state, short enough for the provenance, so that a finished result can take more frames."""
         series = {name: base64.b64encode(zlib.compress(self._sums[name].tobytes())).decode() for name in self}
         return {**self.state(), "series": series}
+
+
+class AveragingJoiner(Joiner):
+    """A part has a sample for each frame, and the tables come at the end."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._totals = Totals()
+
+    def tables(self, of_a_part: Mapping[str, np.dtype]) -> dict[str, np.dtype]:
+        own = {name: dtype for name, dtype in of_a_part.items() if name != SAMPLES_TABLE}
+        return own | ({SAMPLES_TABLE: SAMPLES} if self._is_shard else {})
+
+    def state(self) -> dict[str, Any]:
+        return super().state() | {"totals": self._totals.state()}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self._totals = Totals(state["totals"])
+
+    def stored_part(self, stored: Tables) -> Part:
+        frames = frames_covered(stored.provenance)
+        if SAMPLES_TABLE in stored.dtypes:
+            return Part(frames, more=samples_in(stored.chunks(SAMPLES_TABLE), frames))
+        if self.n_frames:
+            raise InputError(f"{stored.name} holds only its averages; split such a run with --shard, not --start")
+        self._totals = Totals(stored.provenance["totals"])
+        return Part(frames, more=())
+
+    def add(self, part: Part) -> None:
+        for index, sample in zip(part.frames, part.more, strict=False):
+            self._totals.add(sample)
+            if self._is_shard:
+                self._writer.append(SAMPLES_TABLE, sample_rows(index, sample))
+        super().add(part)
+
+    def publish(self, provenance: dict[str, Any]) -> None:
+        tables, notes = self._study.conclude(self._totals, provenance)
+        for name, rows in tables.items():
+            self._writer.append(name, rows)
+        super().publish({**provenance, **notes, "totals": self._totals.packed()})
 
 
 def _unpacked(sums: Any) -> np.ndarray:

@@ -14,41 +14,69 @@ from caspa_cli.engine.links.listing import list_links
 from caspa_cli.engine.links.rules import Rules, selected_members, sites_of
 from caspa_cli.errors import counted, located, warn
 from caspa_cli.formats.source import Requirements
-from caspa_cli.results import tables
-from caspa_cli.running.study import Part, Study
+from caspa_cli.results.tables import (
+    CLUSTER_COLUMNS,
+    DIMENSIONS,
+    EVENTS,
+    FRAME_COLUMNS,
+    LABELS,
+    SPECIES,
+    TRACK_COLUMN,
+    Batch,
+    Column,
+    Found,
+    build_table,
+    dtype_of,
+)
+from caspa_cli.running.parts import Part
+from caspa_cli.running.study import Study
 from caspa_cli.settings import flag, setting
 from caspa_cli.studies.rules import ClusterFinder, ClusterSettings, species_in, species_kind, species_requirements
-from caspa_cli.studies.tracking import Tracker
+from caspa_cli.studies.tracking import Tracker, TrackJoiner
 from caspa_cli.trajectory.settings import Selection
 from caspa_cli.trajectory.trajectory import Trajectory
+
+LINKS = np.dtype(
+    [*((name, "i8") for name in ("frame", "id1", "id2", "image_a", "image_b", "image_c")), ("length", "f8")]
+)
+COMPOSITION = np.dtype(
+    [("frame", "i8"), ("cluster", "i4"), ("species", SPECIES), ("size", "i8"), ("n_molecules", "i8")]
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class AnalyzeSettings(ClusterSettings):
-    track: bool = setting(flag, False)
-    labels: bool = setting(flag, False)
-    species: str | None = setting(species_kind)
-    links: bool = setting(flag, False)
+    track: bool = setting(flag, False, match="parts")
+    labels: bool = setting(flag, False, match="parts")
+    species: str | None = setting(species_kind, match="parts")
+    links: bool = setting(flag, False, match="parts")
 
 
-def found_in(frame: Frame, finder: ClusterFinder) -> tuple[Clusters, tables.Found]:
+def found_in(frame: Frame, finder: ClusterFinder) -> tuple[Clusters, Found]:
     """The clusters, and what the columns are computed from, which has no per-particle arrays."""
     found, census = finder.measure(frame)
     rows = {name: getattr(found, name) for name in ("lambdas", "axes", "center", "winding", "period", "copies")}
-    return found, tables.Found.of(frame, finder.rules, census, **rows)
+    return found, Found.of(frame, finder.rules, census, **rows)
 
 
 class Analyze(Study):
     kind = "analyze"
+    tables = {
+        "clusters": dtype_of([*CLUSTER_COLUMNS, TRACK_COLUMN]),
+        "frames": dtype_of(FRAME_COLUMNS),
+        "events": EVENTS,
+        "labels": LABELS,
+        "composition": COMPOSITION,
+        "links": LINKS,
+    }
+    joiner = TrackJoiner
 
     def __init__(
         self, trajectory: Trajectory, selection: Selection, settings: AnalyzeSettings, earlier: dict[str, Any]
     ) -> None:
         needs = Requirements(used=facts(ids=settings.track)) | species_requirements(settings.species)
         self.reader = settings.reader(trajectory, selection, needs)
-        self._finder = settings.finder(self.reader, earlier)
-        self._labels, self._track = settings.labels, settings.track
-        self._species, self._links = settings.species, settings.links
+        self._finder, self._asked = settings.finder(self.reader, earlier), settings
         first = self.reader.first()
         if settings.species:
             with located(trajectory.files.first_path):
@@ -57,22 +85,18 @@ class Analyze(Study):
             warn("molecules", f"{trajectory.files.first_path} {guess}", logging.INFO)
         self.rereads_a_frame = settings.track
         self._tracker: tuple[int, Tracker] | None = None
-        self.dtypes = {"clusters": tables.dtype_of(self._columns), "frames": tables.dtype_of(tables.FRAME_COLUMNS)}
-        self.dtypes |= {"events": tables.EVENTS} if settings.track else {}
-        self.dtypes |= {"labels": tables.LABELS} if settings.labels else {}
-        self.dtypes |= {"composition": tables.COMPOSITION} if settings.species else {}
-        self.dtypes |= {"links": tables.LINKS} if settings.links else {}
-        own = {"links": settings.links, "labels": settings.labels, "track": settings.track, "species": settings.species}
-        self.settings = self._finder.as_settings(self.reader) | own
+        self.settings = settings.recorded_with(self.reader, self._finder.rules)
 
     @property
-    def _columns(self) -> list[tables.Column]:
-        return [*tables.CLUSTER_COLUMNS, *[tables.TRACK_COLUMN] * self._track]
+    def _columns(self) -> list[Column]:
+        return [*CLUSTER_COLUMNS, *[TRACK_COLUMN] * self._asked.track]
 
-    def _analyse(self, index: int) -> tuple[Frame, Clusters, tables.Found]:
-        frame = self.reader.read(index)
-        with located(self.reader.place(index)):
-            return frame, *found_in(frame, self._finder)
+    @property
+    def dtypes(self) -> dict[str, np.dtype]:
+        asked = self._asked
+        has = {"events": asked.track, "labels": asked.labels, "composition": asked.species, "links": asked.links}
+        tables = self.tables | {"clusters": dtype_of(self._columns)}
+        return {name: dtype for name, dtype in tables.items() if has.get(name, True)}
 
     def _tracker_before(self, block: range) -> Tracker:
         """A tracker that has seen the frame before the block, which is all the history that tracking needs."""
@@ -82,39 +106,35 @@ class Analyze(Study):
         else:
             tracker = Tracker()
             if block.start != self.reader.frames.start:
-                frame, clusters, found = self._analyse(before)
-                tracker.follow(before, found.time, frame.selected_ids, clusters)
+                self.reader.map(lambda frame: tracker.follow(frame, self._finder.measure(frame)[0]), [before])
         tracker.begin_part()
         self._tracker = block[-1], tracker
         return tracker
 
     def __call__(self, block: range) -> Part:
-        tracker = self._tracker_before(block) if self._track else None
-        frames, others, compositions = [], [], []
-        for index in block:
-            frame, clusters, found = self._analyse(index)
+        asked, tracker = self._asked, self._tracker_before(block) if self._asked.track else None
+        rows: list[tuple[str, np.ndarray]] = []
+        compositions = []
+
+        def analyse(frame: Frame) -> Found:
+            clusters, found = found_in(frame, self._finder)
             if tracker:
-                found.rows["track"] = tracker.follow(index, found.time, frame.selected_ids, clusters)
-            if self._labels:
-                others.append(("labels", _label_rows(frame, clusters)))
-            if self._species:
-                with located(self.reader.place(index)):
-                    compositions.append(_composition_rows(frame, clusters, self._species))
-            if self._links:
-                with located(self.reader.place(index)):
-                    others.append(("links", _link_rows(frame, self._finder.rules)))
-            frames.append(found)
+                found.rows["track"] = tracker.follow(frame, clusters)
+            if asked.labels:
+                rows.append(("labels", _label_rows(frame, clusters)))
+            if asked.species:
+                compositions.append(_composition_rows(frame, clusters, asked.species))
+            if asked.links:
+                rows.append(("links", _link_rows(frame, self._finder.rules)))
+            return found
+
+        batch = Batch(self.reader.map(analyse, block))
+        rows += [("clusters", build_table(self._columns, batch)), ("frames", build_table(FRAME_COLUMNS, batch))]
         if compositions:
-            others.append(("composition", np.concatenate(compositions, dtype=tables.COMPOSITION, casting="no")))
-        batch = tables.Batch(frames)
-        built = [
-            ("clusters", tables.build_table(self._columns, batch)),
-            ("frames", tables.build_table(tables.FRAME_COLUMNS, batch)),
-            *others,
-        ]
+            rows.append(("composition", np.concatenate(compositions, dtype=COMPOSITION, casting="no")))
         if tracker:
-            return Part(block, [*built, ("events", tracker.events())], tracker.numbering())
-        return Part(block, built)
+            rows.append(("events", tracker.events()))
+        return Part(block, rows, tracker and tracker.numbering())
 
     @staticmethod
     def tallied(tally: dict[str, float], frames: np.ndarray) -> dict[str, float]:
@@ -131,21 +151,21 @@ class Analyze(Study):
             return
         largest = counted(int(tally["largest"]), "particle")
         yield f"{tally['n_clusters'] / n_frames:.1f} clusters per frame; the largest has {largest}"
-        for d, name in enumerate(tables.DIMENSIONS):
+        for d, name in enumerate(DIMENSIONS):
             if tally[f"n{d}"]:
                 share = tally[f"f{d}"] / n_frames
                 yield f"  {name:8} in {counted(int(tally[f'n{d}']), 'frame')}, {share:.1%} of the particles on average"
 
 
 def _label_rows(frame: Frame, found: Clusters) -> np.ndarray:
-    rows = np.empty(frame.n_selected, tables.LABELS)
+    rows = np.empty(frame.n_selected, LABELS)
     rows["frame"], rows["id"], rows["cluster"] = frame.index, frame.selected_ids, found.labels
     return rows
 
 
 def _link_rows(frame: Frame, rules: Rules) -> np.ndarray:
     links = list_links(sites_of(frame, rules, every_link=True))
-    rows = np.empty(len(links), tables.LINKS)
+    rows = np.empty(len(links), LINKS)
     rows["frame"], (rows["id1"], rows["id2"]) = frame.index, frame.selected_ids[links.pairs].T
     rows["image_a"], rows["image_b"], rows["image_c"] = links.images.T
     rows["length"] = np.linalg.norm(links.vectors, axis=1)
@@ -156,7 +176,7 @@ def _composition_rows(frame: Frame, found: Clusters, kind: str) -> np.ndarray:
     species = species_in(frame, kind)
     codes, names = frame.derived("selected species", lambda: (frame.pick(species.codes), np.array(species.names)))
     cluster, code, size, n_molecules = composition(found.labels, codes, len(names), selected_members(frame))
-    rows = np.empty(len(cluster), tables.COMPOSITION)
+    rows = np.empty(len(cluster), COMPOSITION)
     rows["frame"], rows["cluster"], rows["species"] = frame.index, cluster, names[code]
     rows["size"], rows["n_molecules"] = size, n_molecules
     return rows

@@ -14,7 +14,8 @@ from caspa_cli.engine.frame import Frame
 from caspa_cli.engine.geometry.positions import checked_positions
 from caspa_cli.errors import InputError, counted, located, log, warn
 from caspa_cli.formats.source import Requirements, evenly
-from caspa_cli.running.study import Part, Study
+from caspa_cli.running.parts import Part
+from caspa_cli.running.study import Study
 from caspa_cli.settings import Settings, length, positive, setting
 from caspa_cli.trajectory.reader import FrameReader
 from caspa_cli.trajectory.settings import Selection
@@ -49,6 +50,7 @@ class DomainSettings(Settings):
 
 class DomainStudy(Study):
     kind = "domains"
+    tables = {"domains": DOMAINS, "frames": FRAMES}
 
     def __init__(
         self, trajectory: Trajectory, selection: Selection, settings: DomainSettings, earlier: dict[str, Any]
@@ -62,8 +64,7 @@ class DomainStudy(Study):
             self._width = settings.width.to(trajectory.length_unit)
         else:
             self._width = earlier["width"] if earlier.get("auto_width") else self._choose_width()
-        self.dtypes = {"domains": DOMAINS, "frames": FRAMES}
-        self.settings = {"width": self._width, "auto_width": not settings.width, "level": self._level}
+        self.settings = settings.recorded(None, width=self._width, auto_width=not settings.width)
 
     def _choose_width(self) -> float:
         """The smallest spacing in a few frames, since a run may begin as a gas."""

@@ -14,8 +14,9 @@ from caspa_cli.errors import InputError, counted, located, warn
 from caspa_cli.formats.source import Requirements
 from caspa_cli.results.estimates import ratio_estimate
 from caspa_cli.results.tables import DIMENSIONS, SPECIES
-from caspa_cli.running.study import Part, Study
-from caspa_cli.running.totals import Sample, Totals
+from caspa_cli.running.parts import Part
+from caspa_cli.running.study import Study
+from caspa_cli.running.totals import AveragingJoiner, Sample, Totals
 from caspa_cli.settings import length, setting, whole
 from caspa_cli.studies.rules import ClusterSettings, species_in, species_kind, species_requirements
 from caspa_cli.trajectory.settings import Selection
@@ -36,18 +37,16 @@ class Profile(Study):
     """For a dimension D, a frame's sample has the counts as "D:SPECIES", and as "D" the clusters and their shells."""
 
     kind = "profile"
-    averages = True
+    tables = {"profile": PROFILE}
+    joiner = AveragingJoiner
 
     def __init__(
         self, trajectory: Trajectory, selection: Selection, settings: ProfileSettings, earlier: dict[str, Any]
     ) -> None:
         needs = Requirements(unselected=True) | species_requirements(settings.species)
         self.reader = settings.reader(trajectory, selection, needs)
-        self._finder, self._species, self._n_bins = (
-            settings.finder(self.reader, earlier),
-            settings.species,
-            settings.bins,
-        )
+        self._finder = settings.finder(self.reader, earlier)
+        self._species, self._n_bins = settings.species, settings.bins
         first = self.reader.first()
         with located(self.reader.place(first.index)):
             species_in(first, self._species)
@@ -56,12 +55,10 @@ class Profile(Study):
             if self._reach == np.inf:
                 raise InputError("nothing is periodic, so there is no cell to take a range from; give --max-distance")
             cell.check_cutoff(self._reach, "--max-distance")
-        self.dtypes = {"profile": PROFILE}
-        own = {"species": self._species, "max_distance": self._reach, "bins": self._n_bins}
-        self.settings = self._finder.as_settings(self.reader) | own
+        self.settings = settings.recorded_with(self.reader, self._finder.rules, max_distance=self._reach)
 
     def __call__(self, block: range) -> Part:
-        return Part(block, samples=self.reader.map(self._sample, block))
+        return Part(block, more=self.reader.map(self._sample, block))
 
     def _sample(self, frame: Frame) -> Sample:
         found, species, reach = self._finder.measure(frame)[0], species_in(frame, self._species), self._reach

@@ -14,8 +14,9 @@ from caspa_cli.engine.geometry.cell import Cell, shell_volumes
 from caspa_cli.engine.links.contacts import sorted_contacts
 from caspa_cli.errors import InputError, located, log
 from caspa_cli.formats.source import Requirements, evenly
-from caspa_cli.running.study import Part, Study
-from caspa_cli.running.totals import Sample, Totals
+from caspa_cli.running.parts import Part
+from caspa_cli.running.study import Study
+from caspa_cli.running.totals import AveragingJoiner, Sample, Totals
 from caspa_cli.settings import Settings, length, setting, text, whole, words
 from caspa_cli.studies.first_peak import FirstPeak, first_peak
 from caspa_cli.trajectory.reader import FrameReader
@@ -30,8 +31,8 @@ _AUTO_FRAMES, _AUTO_PARTICLES = 50, 500_000
 
 @dataclass(frozen=True, kw_only=True)
 class RdfSettings(Settings):
-    other_type: tuple[str, ...] = setting(words, ())
-    other_select: str | None = setting(text)
+    other_type: tuple[str, ...] = setting(words, (), match=None)  # these two are recorded as `other`
+    other_select: str | None = setting(text, match=None)
     max_distance: Length | None = setting(length)
     bins: int = setting(whole(1, 10_000), 200)
 
@@ -40,7 +41,8 @@ class Rdf(Study):
     """A frame's sample is the pairs counted in each bin, and those that an ideal gas would have."""
 
     kind = "rdf"
-    averages = True
+    tables = {"rdf": RDF}
+    joiner = AveragingJoiner
 
     def __init__(
         self, trajectory: Trajectory, selection: Selection, settings: RdfSettings, earlier: dict[str, Any]
@@ -51,11 +53,10 @@ class Rdf(Study):
         limit = settings.max_distance
         self.reach = limit.to(trajectory.length_unit) if limit else _default_reach(self.reader)
         self.n_bins = settings.bins
-        self.dtypes = {"rdf": RDF}
-        self.settings = {"other": self._other and str(other), "max_distance": self.reach, "bins": self.n_bins}
+        self.settings = settings.recorded(None, other=self._other and str(other), max_distance=self.reach)
 
     def __call__(self, block: range) -> Part:
-        return Part(block, samples=self.reader.map(self._sample, block))
+        return Part(block, more=self.reader.map(self._sample, block))
 
     def _sample(self, frame: Frame) -> Sample:
         return _count(frame, self._other.read(frame.index) if self._other else None, self.reach, self.n_bins)

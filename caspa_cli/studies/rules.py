@@ -18,6 +18,8 @@ from caspa_cli.trajectory.settings import BondFiles, Selection
 from caspa_cli.trajectory.trajectory import Trajectory
 from caspa_cli.units import Length
 
+_LIKELY_IN_NM, _CHEMICAL_BOND = 4, 1.5  # angstrom
+_FEW_CONTACTS = 0.05  # as a share of the particles that have any
 species_kind = one_of("type", "name", "resname", "molecule")
 
 
@@ -67,13 +69,19 @@ class RuleSettings(BondFiles):
         pairs = {pair: length.to(reader.trajectory.length_unit) for pair, length in self.pairs}
         return Rules(cutoff, pairs, self.bonds or bool(reader.bond_history), self.whole_molecules, self.centers)
 
+    def recorded_with(self, reader: FrameReader, rules: Rules, **chosen: Any) -> dict[str, Any]:
+        pairs = {":".join(sorted(pair)): cutoff for pair, cutoff in rules.pairs.items()}
+        columns = reader.bond_history and reader.bond_history.columns
+        unit = reader.trajectory.length_unit
+        return self.recorded(unit, pairs=pairs, bonds=rules.bonds, bond_columns=columns, **chosen)
+
 
 @dataclass(frozen=True, kw_only=True)
 class ClusterSettings(RuleSettings):
     cutoff: Length | str | None = setting(_cutoff)
     min_size: int = setting(whole(1), 3)
     min_molecules: int = setting(whole(1), 0)
-    weights: str = setting(one_of("none", "mass"), "none")
+    weights: str = setting(one_of("none", "mass"), "none", match="parts")
 
     def check(self) -> None:
         super().check()
@@ -96,7 +104,10 @@ class ClusterSettings(RuleSettings):
         elif self.cutoff:
             cutoff = earlier["cutoff"] if earlier and earlier.get("auto_cutoff") else choose_cutoff(reader)
         rules = self.rules(reader, cutoff)
-        return ClusterFinder(rules, self.min_size, self.weights == "mass", self.cutoff == "auto", self.min_molecules)
+        return ClusterFinder(rules, self.min_size, self.weights == "mass", self.min_molecules)
+
+    def recorded_with(self, reader: FrameReader, rules: Rules, **chosen: Any) -> dict[str, Any]:
+        return super().recorded_with(reader, rules, cutoff=rules.cutoff, auto_cutoff=self.cutoff == "auto", **chosen)
 
 
 @dataclass(frozen=True)
@@ -106,7 +117,6 @@ class ClusterFinder:
     rules: Rules
     min_size: int = 3
     by_mass: bool = False
-    auto_cutoff: bool = False
     min_molecules: int = 0
     least_mass: float = 0
 
@@ -117,22 +127,6 @@ class ClusterFinder:
             weights = np.where(weights == 0, self.least_mass, weights)
         check_bonds(frame, self.rules)
         return measure(sites_of(frame, self.rules), self.min_size, self.min_molecules, weights=weights, stitch=stitch)
-
-    def as_settings(self, reader: FrameReader) -> dict[str, Any]:
-        return {
-            **link_settings(self.rules, reader),
-            "cutoff": self.rules.cutoff,
-            "auto_cutoff": self.auto_cutoff,
-            "min_size": self.min_size,
-            "min_molecules": self.min_molecules,
-            "weights": "mass" if self.by_mass else "none",
-        }
-
-
-def link_settings(rules: Rules, reader: FrameReader) -> dict[str, Any]:
-    settings = {name: value for name, value in vars(rules).items() if name != "cutoff"}
-    settings["pairs"] = {":".join(sorted(pair)): cutoff for pair, cutoff in rules.pairs.items()}
-    return settings | {"bond_columns": reader.bond_history and reader.bond_history.columns}
 
 
 def species_requirements(kind: str | None) -> Requirements:
@@ -151,15 +145,15 @@ def in_own_unit(cutoff: Length, reader: FrameReader) -> float:
     frame = reader.first()
     if (flat := frame.guess("periodicity")) and frame.vectors is not None and 0 < abs(frame.vectors[2, 2]) < value:
         warn("periodicity", f"{trajectory.name} {flat}")  # or each particle would touch its own image
-    if cutoff.unit is None and trajectory.from_gromacs and trajectory.length_unit == "A" and value < 4:
+    if cutoff.unit is None and trajectory.from_gromacs and trajectory.length_unit == "A" and value < _LIKELY_IN_NM:
         with located(reader.place(frame.index)):
             found, _ = measure(Sites(frame.selected_positions, frame.cell, value), 2, stitch=False)
         in_contact = found.size.sum() / max(frame.n_selected, 1)
-        if in_contact < 0.05 or value < 1.5:
+        if in_contact < _FEW_CONTACTS or value < _CHEMICAL_BOND:
             log.warning(
                 "a cutoff of %g angstrom finds %s in frame %d; if you meant nm, write %gnm",
                 value,
-                "almost no contacts" if in_contact < 0.05 else "little but chemical bonds",
+                "almost no contacts" if in_contact < _FEW_CONTACTS else "little but chemical bonds",
                 frame.index,
                 value,
             )

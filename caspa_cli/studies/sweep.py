@@ -10,17 +10,19 @@ import numpy as np
 from caspa_cli.engine.links import sweep
 from caspa_cli.engine.links.rules import check_bonds, sites_for_any_cutoff
 from caspa_cli.errors import InputError, located
-from caspa_cli.results import tables
-from caspa_cli.running.study import Part, Study
+from caspa_cli.results.tables import FRAME_COLUMNS, Batch, Found, build_table, dtype_of
+from caspa_cli.running.parts import Part
+from caspa_cli.running.study import Study
 from caspa_cli.settings import setting, several, whole
-from caspa_cli.studies.rules import RuleSettings, in_own_unit, link_settings
+from caspa_cli.studies.rules import RuleSettings, in_own_unit
 from caspa_cli.trajectory.settings import Selection
 from caspa_cli.trajectory.trajectory import Trajectory
 from caspa_cli.units import Length
 
 MAX_CUTOFFS = 1000
 _MOST_HELD = 200_000  # clusters, before they are reduced to rows of the table
-SWEEP = np.dtype([("cutoff", "f8"), *tables.dtype_of(tables.FRAME_COLUMNS).descr])
+_CLUSTERS_PER_ROW = 50  # that take as much memory as one row in waiting
+SWEEP = np.dtype([("cutoff", "f8"), *dtype_of(FRAME_COLUMNS).descr])
 
 
 def _cutoffs(given: Any) -> tuple[Length, ...]:
@@ -46,12 +48,13 @@ def _cutoffs(given: Any) -> tuple[Length, ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class SweepSettings(RuleSettings):
-    cutoffs: tuple[Length, ...] = setting(_cutoffs, required=True)
+    cutoffs: tuple[Length, ...] = setting(_cutoffs, required=True, match="parts")
     min_size: int = setting(whole(1), 3)
 
 
 class Sweep(Study):
     kind = "sweep"
+    tables = {"frames": SWEEP}
 
     def __init__(
         self, trajectory: Trajectory, selection: Selection, settings: SweepSettings, earlier: dict[str, Any]
@@ -60,26 +63,23 @@ class Sweep(Study):
         *lower, highest = settings.cutoffs
         self._cutoffs = [*(length.to(trajectory.length_unit) for length in lower), in_own_unit(highest, self.reader)]
         self._min_size, self._rules = settings.min_size, settings.rules(self.reader, self._cutoffs[-1])
-        self.dtypes = {"frames": SWEEP}
-        self.settings = {"cutoffs": self._cutoffs, "min_size": settings.min_size} | link_settings(
-            self._rules, self.reader
-        )
+        self.settings = settings.recorded_with(self.reader, self._rules)
 
-    def _found(self, block: range) -> Iterator[tables.Found]:
+    def _found(self, block: range) -> Iterator[Found]:
         for index in block:
             frame = self.reader.read(index)
             with located(self.reader.place(index)):
                 check_bonds(frame, self._rules)
                 for census in sweep.sweep(sites_for_any_cutoff(frame, self._rules), self._cutoffs, self._min_size):
-                    yield tables.Found.of(frame, self._rules, census)
+                    yield Found.of(frame, self._rules, census)
 
     def __call__(self, block: range) -> Part:
         pieces, held, n_held = [], [], 0
         for number, found in enumerate(self._found(block), 1):
             held.append(found)
-            n_held += len(found.rows["size"]) + 50
+            n_held += len(found.rows["size"]) + _CLUSTERS_PER_ROW
             if n_held > _MOST_HELD or number == len(block) * len(self._cutoffs):
-                pieces.append(tables.build_table(tables.FRAME_COLUMNS, tables.Batch(held), SWEEP))
+                pieces.append(build_table(FRAME_COLUMNS, Batch(held), SWEEP))
                 held, n_held = [], 0
         rows = np.concatenate(pieces)
         rows["cutoff"] = np.tile(self._cutoffs, len(block))

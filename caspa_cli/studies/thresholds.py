@@ -8,9 +8,10 @@ import numpy as np
 from caspa_cli.engine.frame import Frame
 from caspa_cli.engine.links import sweep
 from caspa_cli.engine.links.rules import check_bonds, sites_for_any_cutoff
-from caspa_cli.running.study import Part, Study
+from caspa_cli.running.parts import Part
+from caspa_cli.running.study import Study
 from caspa_cli.settings import length, setting
-from caspa_cli.studies.rules import RuleSettings, in_own_unit, link_settings
+from caspa_cli.studies.rules import RuleSettings, in_own_unit
 from caspa_cli.trajectory.settings import Selection
 from caspa_cli.trajectory.trajectory import Trajectory
 from caspa_cli.units import Length
@@ -25,6 +26,7 @@ class ThresholdSettings(RuleSettings):
 
 class Thresholds(Study):
     kind = "thresholds"
+    tables = {"thresholds": THRESHOLDS}
 
     def __init__(
         self, trajectory: Trajectory, selection: Selection, settings: ThresholdSettings, earlier: dict[str, Any]
@@ -32,8 +34,7 @@ class Thresholds(Study):
         self.reader = settings.reader(trajectory, selection)
         self._max_cutoff = in_own_unit(settings.max_cutoff, self.reader)
         self._rules = settings.rules(self.reader, self._max_cutoff)
-        self.dtypes = {"thresholds": THRESHOLDS}
-        self.settings = {"max_cutoff": self._max_cutoff} | link_settings(self._rules, self.reader)
+        self.settings = settings.recorded_with(self.reader, self._rules)
 
     def __call__(self, block: range) -> Part:
         return Part(block, [("thresholds", np.array(self.reader.map(self._row, block), THRESHOLDS))])

@@ -24,14 +24,14 @@ def _periodic(given: Any) -> Periodic:
 
 @dataclass(frozen=True, kw_only=True)
 class Reading(Settings):
-    format: str | None = setting(text)
-    topology_format: str | None = setting(text)
+    format: str | None = setting(text, match="parts")
+    topology_format: str | None = setting(text, match="parts")
     length_unit: str | None = setting(one_of("A", "nm"))
-    periodic: Periodic | None = setting(_periodic)
-    box: tuple[float, ...] | None = setting(_box)
-    dt: float | None = setting(positive)
-    written: str | None = setting(text)
-    index: str | None = setting(text)  # in which `written` may be a group
+    periodic: Periodic | None = setting(_periodic, match="replicas")
+    box: tuple[float, ...] | None = setting(_box, match="parts")
+    dt: float | None = setting(positive, match="parts")
+    written: str | None = setting(text, match="parts")
+    index: str | None = setting(text, match=None)  # in which `written` may be a group
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,8 +67,8 @@ class Selection(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class BondFiles(Settings):
-    bond_file: tuple[str, ...] = setting(each(text), ())
-    bond_columns: tuple[str, ...] = setting(words, ())
+    bond_file: tuple[str, ...] = setting(each(text), (), match=None)  # known by their checksums
+    bond_columns: tuple[str, ...] = setting(words, (), match="parts")
 
     def check(self) -> None:
         if len(self.bond_columns) not in (0, 2):

@@ -1,46 +1,18 @@
 """Our readers behind MDAnalysis's reader interface. Nothing here is registered, so its own readers stay as they are."""
 
-import os
 import pickle
 from typing import Any
 
 import numpy as np
-from MDAnalysis import Universe
 from MDAnalysis.coordinates.base import ReaderBase
 from MDAnalysis.core.topology import Topology
 
 from caspa_cli.engine.frame import Particles, facts
 from caspa_cli.engine.geometry.cell import lengths_and_angles, standard_rotation
 from caspa_cli.errors import InputError, located
-from caspa_cli.formats.mdanalysis.topology import label_attributes, topology_of
+from caspa_cli.formats.mdanalysis.topology import label_attributes
 from caspa_cli.formats.source import NOT_EXTRA, Requirements
-from caspa_cli.trajectory.settings import Reading
-from caspa_cli.trajectory.stream import open_trajectory
 from caspa_cli.trajectory.trajectory import Trajectory
-
-
-def load_universe(
-    *files: str | os.PathLike[str], format: str | None = None, topology_format: str | None = None
-) -> Universe:
-    """Open files as the command line does, and give an MDAnalysis Universe.
-
-    Boundary flags and the exact cell reach `CaSPA`. A dump's other columns are in ``ts.data``. Types follow the
-    frame, so an updating selection sees them change. A Universe cannot change its number of particles.
-
-    Args:
-        files: a self-contained trajectory, or a topology and then trajectories.
-        format, topology_format: override what is recognised.
-    """
-    if not files:
-        raise InputError("load_universe needs a file")
-    reading = Reading(format=format, topology_format=topology_format)
-    trajectory = open_trajectory([os.fspath(file) for file in files], reading).indexed("a Universe knows its length")
-    if bond_paths := trajectory.files.bond_paths:
-        raise InputError(f"{bond_paths[0]}: a Universe cannot hold bonds that change; give the files to analyze")
-    topology = topology_of(trajectory.frame(0).particles)
-    universe = Universe(topology, to_guess=())
-    universe.trajectory = TrajectoryReader(trajectory, topology)
-    return universe
 
 
 class TrajectoryReader(ReaderBase):

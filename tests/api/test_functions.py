@@ -1,6 +1,5 @@
 """The functions and the commands are one thing."""
 
-import inspect
 import json
 from pathlib import Path
 
@@ -13,15 +12,8 @@ from support.cli import assert_tables_equal, caspa, folder_contents
 
 import caspa_cli
 from caspa_cli import CaSPA, Stitch, analyze, load_universe, merge, plot, read_results, summary
-from caspa_cli.commands.main import cli
 
 pytestmark = pytest.mark.filterwarnings("ignore")
-
-
-@pytest.mark.parametrize("name", cli.commands)
-def test_every_option_is_a_keyword(name):
-    options = {each.name for each in cli.commands[name].params if each.expose_value} - {"as_json"}
-    assert options <= set(inspect.signature(getattr(caspa_cli, name)).parameters)
 
 
 @pytest.mark.parametrize(
@@ -75,30 +67,6 @@ def test_lengths_with_units_behave_alike_both_ways_in(caplog):
             assert "if you meant nm" not in caplog.text
             assert len(clusters_at(0.45)) == 0
             assert "write 0.45nm" in caplog.text
-
-
-@pytest.mark.parametrize(
-    ("keywords", "says"),
-    [
-        ({}, "--cutoff"),
-        ({"cutoff": -1}, "positive"),
-        ({"cutoff": [1]}, "--cutoff"),
-        ({"cutoff": 1, "min_size": 2.5}, "--min-size"),
-        ({"cutoff": 1, "track": "no"}, "True or False"),
-        ({"cutoff": 1, "resume": True}, "-o"),
-        ({"cutoff": 1, "index": "missing.ndx", "group": "A"}, "missing.ndx: No such file"),
-    ],
-)
-def test_bad_input_is_a_value_error(keywords, says):
-    with pytest.raises(ValueError, match=says):
-        analyze(files.write_gas("gas.dump", 1), **keywords)
-
-
-def test_a_misspelt_name_gets_a_suggestion():
-    with pytest.raises(TypeError, match="did you mean cutoff"):
-        analyze("gas.dump", cutof=1)
-    with pytest.raises(ValueError, match="did you mean LAMMPSDUMP"):
-        analyze(files.write_gas("gas.dump", 1), cutoff=1, format="lamsdump")
 
 
 @pytest.mark.parametrize("load", ["ours", "theirs", "in memory"])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import reference
 
-from caspa_cli import find_clusters
+from caspa_cli import find_clusters, find_links
 from caspa_cli.engine.clusters.measure import Sites
 from caspa_cli.engine.compute import _vectors
 from caspa_cli.engine.geometry.cell import make_cell
@@ -63,8 +63,7 @@ def test_large_systems_have_the_contacts_of_a_tree_search(side, n):
 
     positions = np.random.default_rng(n).random((n, 3)) * (side, side, min(side, 30) / 2)
     pairs = KDTree(positions, boxsize=side).query_pairs(1.0, output_type="ndarray")
-    batches = sweep.contact_batches(positions, make_cell(side * np.eye(3)), 1.0)
-    assert sum(len(lengths) for _, _, lengths in batches) == len(pairs)
+    assert set(map(tuple, find_links(positions, [side] * 3, 1.0).pairs.tolist())) == set(map(tuple, pairs.tolist()))
     graph = coo_array((np.ones(len(pairs)), pairs.T.astype(np.int32)), (n, n))
     count, labels = csgraph.connected_components(graph, directed=False)
     found = find_clusters(positions, [side] * 3, 1.0, min_size=1)

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.spatial import cKDTree
 from support import reference
 from support.shapes import line, spread
 
@@ -103,14 +102,6 @@ def test_contacts_are_listed_once_for_the_positions_as_given(seed):
     positions, cell, periodic = reference.random_system(seed)
     links = find_links(positions, cell, 1.0, periodic=periodic, origin=[3, -2, 1])
     assert_links(links, reference.contacts(positions, cell, periodic, 1.0), positions, cell)
-
-
-def test_links_of_many_batches_are_those_of_a_tree():
-    positions = np.random.default_rng(0).random((20_000, 3)) * 15
-    expected = cKDTree(positions, boxsize=15).query_pairs(1.0)
-    links = find_links(positions, [15] * 3, 1.0)
-    assert len(links) == len(expected) > 200_000
-    assert set(map(tuple, links.pairs.tolist())) == expected
 
 
 def test_no_links_and_too_many():

@@ -72,3 +72,15 @@ def test_runs_that_are_not_alike(options, says):
     caspa("analyze -c 1 --tag c=1 -o a.csv", files.write_gas("gas.dump", 2))
     caspa(f"analyze gas.dump {options} --tag c=1 -o b.csv")
     assert says in refused("compare a.csv b.csv --by c -o c.csv")
+
+
+def test_runs_with_other_boundaries_are_no_replicas_and_may_stand_side_by_side():
+    gas = files.write_gas("gas.dump", 2)
+    from_file, given, walled = (
+        analyze(gas, cutoff=1, periodic=periodic, tag={"c": 1, "walls": periodic == "xy"})
+        for periodic in (None, "xyz", "xy")
+    )
+    assert compare(from_file, given, by="c").compare["n_runs"].tolist() == [2]
+    with pytest.raises(ValueError, match="xyz for one and xy for the other"):
+        compare(from_file, walled, by="c")
+    assert compare(from_file, walled, by="walls").compare["n_runs"].tolist() == [1, 1]

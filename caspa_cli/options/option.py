@@ -1,0 +1,67 @@
+"""How an option is declared: as a key of a TypedDict, which type checkers read, annotated with an `Option`."""
+
+from collections.abc import Iterable, Iterator
+from functools import cache
+from os import PathLike
+from typing import Any, Literal, NamedTuple, get_args, get_origin, get_type_hints
+
+# Any keyword may be None, which is as if it were not given.
+Flag = bool | None
+Count = int | None
+Number = float | None
+Text = str | None
+File = str | PathLike[str] | None
+Files = File | Iterable[str | PathLike[str]]
+Length = float | str | None
+Words = str | int | Iterable[str | int] | None
+
+SECTIONS = FIRST, CONNECTS, ANALYSIS, SELECTION, READING, OUTPUT, BATCH = (
+    "Main options",
+    "What connects",
+    "Analysis",
+    "Selection",
+    "Reading",
+    "Output",
+    "Batch",
+)
+
+
+class Option(NamedTuple):
+    section: str | None  # of --help; None for a keyword that only Python has
+    help: str
+    form: str = ""  # of its value, unless that is a flag, a file or a choice
+    short: str = ""
+    repeats: bool = False
+    in_shell: Any = None  # its default there; `...` if the shell requires it
+
+
+class Alias(NamedTuple):
+    of: str
+
+
+class Keyword(NamedTuple):
+    name: str
+    type: Any
+    about: Option | Alias
+    is_required: bool
+
+    @property
+    def is_flag(self) -> bool:
+        return self.type == Flag
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        literals = (each for each in get_args(self.type) if get_origin(each) is Literal)
+        return tuple(word for each in literals for word in get_args(each))
+
+
+@cache
+def keywords_of(options: Any) -> dict[str, Keyword]:
+    def each() -> Iterator[Keyword]:
+        types = get_type_hints(options)
+        for name, declared in options.__annotations__.items():
+            is_required = name in options.__required_keys__
+            about = (get_args(declared)[0] if is_required else declared).__metadata__[0]
+            yield Keyword(name, types[name], about, is_required)
+
+    return {keyword.name: keyword for keyword in each()}
