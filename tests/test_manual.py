@@ -1,20 +1,20 @@
 """The commands, code and examples that the manual shows are run, on stand-ins for the files they name."""
 
+import doctest
 import os
 import re
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 from support import files
-from support.cli import PROJECT, assert_tables_equal, caspa
+from support.cli import PROJECT, assert_tables_equal
 
-import caspa_cli
 from caspa_cli import read_results
 from caspa_cli.commands.main import cli
+from caspa_cli.kinds import KINDS
 
 PAGES = [PROJECT / "README.md", PROJECT / "data" / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 EXAMPLES = PROJECT / "docs" / "examples"
@@ -53,10 +53,12 @@ def test_commands(page):
 
 
 @pytest.mark.usefixtures("stand_ins")
-def test_python():
-    caspa("analyze run.lammpstrj -c 1 -o stored.h5")
-    for block in blocks(PROJECT / "docs" / "python.md", "python"):
-        assert succeeds(sys.executable, "-c", block)
+def test_python_examples_give_the_values_shown():
+    examples = "\n".join(block for page in PAGES for block in blocks(page, "pycon"))
+    test = doctest.DocTestParser().get_doctest(examples, {}, "the manual", None, 0)
+    failed, attempted = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(test)
+    assert (failed, attempted > 20) == (0, True)
+    assert not any(blocks(page, "python") for page in PAGES)
 
 
 @pytest.mark.usefixtures("stand_ins")
@@ -97,24 +99,15 @@ def test_links_options_and_targets_exist(page):
     options = {
         name for command in cli.commands.values() for each in command.params for name in each.opts + each.secondary_opts
     }
-    assert set(re.findall(r"`(--[a-z-]+)", text)) <= options
+    assert set(re.findall(r"`(--[a-z-]+)", text)) <= options | {"--help"}
     for target in re.findall(r"(?:`|^)make ([a-z]+)", text, re.MULTILINE):
         assert f"\n{target}:" in (PROJECT / "Makefile").read_text()
 
 
 def test_every_column_is_documented():
-    gas = files.write_gas("gas.dump", 2)
-    results = [
-        caspa_cli.analyze(gas, cutoff=1, track=True, labels=True, species="type"),
-        caspa_cli.sweep(gas, cutoffs=[1]),
-        caspa_cli.thresholds(gas, max_cutoff=1),
-        caspa_cli.rdf(gas),
-        caspa_cli.profile(gas, cutoff=1),
-        caspa_cli.domains(gas),
-    ]
     page = (PROJECT / "docs" / "results.md").read_text()
     documented = set(re.findall(r"`(\w+)`", page))
-    for names in (table["columns"] for each in results for table in each.provenance["tables"].values()):
+    for names in (dtype.names for kind in KINDS.values() for dtype in kind.tables.values()):
         for first, last in re.findall(r"`(\w+)` \.\.\. `(\w+)`", page):
             if first in names and last in names:
                 documented.update(names[names.index(first) : names.index(last)])
