@@ -28,7 +28,7 @@ setup(
         [Extension(RUNTIME, [], extra_compile_args=FLAGS), *kernels],
         build_dir="build",
         shared_utility_qualified_name=RUNTIME,
-        compiler_directives={"language_level": 3, **unchecked},
+        compiler_directives={"language_level": 3, "infer_types": True, **unchecked},
     ),
     options={"build_ext": {"parallel": 4}},
 )

@@ -11,6 +11,7 @@ from caspa_cli.api.inputs import leaving_as_found
 from caspa_cli.api.keywords import naming_keywords
 from caspa_cli.errors import collecting_warnings
 from caspa_cli.results import tables
+from caspa_cli.running.study import Start
 from caspa_cli.studies.analyze import found_in
 from caspa_cli.studies.rules import ClusterSettings
 from caspa_cli.trajectory.atoms import AtomsTrajectory
@@ -65,7 +66,7 @@ class CaSPA(AnalysisBase):
         super().__init__(atoms.universe.trajectory, verbose=verbose)
         settings, reading = ClusterSettings.among(locals()), Reading.among(locals())
         with collecting_warnings() as self._warnings, leaving_as_found([atoms]):
-            self._reader = settings.reader(AtomsTrajectory(atoms, reading), Selection())
+            self._reader = settings.reader(Start(AtomsTrajectory(atoms, reading), Selection()))
             self._finder = settings.finder(self._reader)
 
     def _prepare(self) -> None:

@@ -18,6 +18,7 @@ from caspa_cli.options import commands
 from caspa_cli.results.safe_files import check_output, replacing, writing_to
 from caspa_cli.running.run import each_frame
 from caspa_cli.running.settings import Jobs
+from caspa_cli.running.study import Start
 from caspa_cli.settings import FIGURE_ENDINGS, one_of, output_path, setting, text
 from caspa_cli.studies.stitch import Stitcher, StitchSettings
 from caspa_cli.trajectory.overview import overview
@@ -61,7 +62,7 @@ def stitch(*files: Input, **options: Unpack[commands.Stitch]) -> Any:
         check_output(output, [*paths_in(files), *settings.bond_file, *filter(None, [selection.index])])
     figure = None
     with collecting_warnings(), opened(files, reading) as trajectory:
-        stitcher = Stitcher(trajectory, selection, settings)
+        stitcher = Stitcher(Start(trajectory, selection), settings)
         frames, writer = stitcher.reader.frames, output and WRITERS.get(output.suffix.lower())
         if not writer or writer.one_frame:
             frames = frames[-1:]
@@ -75,15 +76,8 @@ def stitch(*files: Input, **options: Unpack[commands.Stitch]) -> Any:
 
             frame, axes, dimension = stitcher.reader.map(stitcher.laid_out, frames)[0]
             title = f"{Path(trajectory.name).name}  |  {selection}  |  frame {frame.index}, time {frame.time:g}"
-            figure = snapshot(
-                frame,
-                stitcher.finder.rules,
-                axes,
-                dimension,
-                viewing.color,
-                viewing.view,
-                title if viewing.title is None else viewing.title,
-            )
+            title = title if viewing.title is None else viewing.title
+            figure = snapshot(frame, stitcher.finder.rules, axes, dimension, viewing.color, viewing.view, title)
             if output:
                 save(figure, output)
     if output:

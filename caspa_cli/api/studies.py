@@ -21,7 +21,7 @@ from caspa_cli.results.safe_files import check_output
 from caspa_cli.running.provenance import frames_covered
 from caspa_cli.running.run import run
 from caspa_cli.running.settings import STANDARD_OUTPUT, Running
-from caspa_cli.running.study import Study
+from caspa_cli.running.study import Start, Study
 from caspa_cli.settings import FIGURE_ENDINGS, RESULT_ENDINGS, Settings, output_path, setting, whole
 from caspa_cli.studies.analyze import Analyze, AnalyzeSettings
 from caspa_cli.studies.domains import DomainSettings, DomainStudy
@@ -76,7 +76,7 @@ def _run(
             )
         if isinstance(running, Surfaced) and (figures or mesh):
             trajectory = trajectory.indexed("the surface needs a frame again")
-        studies.append(study(trajectory, selection, settings, earlier))
+        studies.append(study(Start(trajectory, selection, earlier), settings))
         if isinstance(running, Surfaced) and (figures or mesh):
             check_frame(studies[0], running.surface_frame)
         return studies[0]

@@ -6,6 +6,7 @@ from typing import Any
 from caspa_cli.api.inputs import leaving_as_found
 from caspa_cli.api.keywords import naming_keywords
 from caspa_cli.errors import collecting_warnings, located
+from caspa_cli.running.study import Start
 from caspa_cli.studies.stitch import Stitcher, StitchSettings
 from caspa_cli.trajectory.atoms import AtomsTrajectory
 from caspa_cli.trajectory.settings import Reading, Selection
@@ -40,7 +41,7 @@ class Stitch:
         settings, reading = StitchSettings.among(locals()), Reading.among(locals())
         with collecting_warnings() as self._warnings, leaving_as_found([atoms]):
             self._trajectory = AtomsTrajectory(atoms, reading)
-            self._stitcher = Stitcher(self._trajectory, Selection(), settings)
+            self._stitcher = Stitcher(Start(self._trajectory, Selection()), settings)
 
     @naming_keywords()
     def __call__(self, ts: Any) -> Any:

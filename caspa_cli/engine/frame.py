@@ -1,13 +1,12 @@
 """A frame: the one thing that readers make, the trajectory completes, and the engine measures."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, TypeVar, get_args
 
 import numpy as np
 
-from caspa_cli.engine.compute._scans import are_equal
 from caspa_cli.engine.geometry.cell import CLOSED, Cell, Periodic, make_cell
 from caspa_cli.errors import InputError
 
@@ -93,6 +92,10 @@ class Particles:
         kinds = (*TYPE_LABELS[1:], "type") if "types" in self.guesses else TYPE_LABELS  # what is stated wins
         return next((kind for kind in kinds if kind in self.labels and name in self.labels[kind].names), None)
 
+    def label_of(self, kinds: Iterable[str]) -> Labels | None:
+        """The first of these that they have."""
+        return next((self.labels[kind] for kind in kinds if kind in self.labels), None)
+
     def of_type(self, name: str) -> np.ndarray:
         kind = self.label_with(name)
         return self.labels[kind].matching(name) if kind else np.zeros(self.n, bool)
@@ -112,15 +115,10 @@ class Particles:
     def same_as(self, other: "Particles | None") -> bool:
         if other is None or self.n != other.n or self.labels.keys() != other.labels.keys():
             return False
-        for kind, own in self.labels.items():
-            if own.names != other.labels[kind].names or not are_equal(own.codes, other.labels[kind].codes):
-                return False
-        return (
-            are_equal(self.ids, other.ids)
-            and are_equal(self.molecules, other.molecules)
-            and are_equal(self.masses, other.masses)
-            and are_equal(self.bonds, other.bonds)
-        )
+        labels = [(own, other.labels[kind]) for kind, own in self.labels.items()]
+        arrays = [(getattr(self, name), getattr(other, name)) for name in ("ids", "molecules", "masses", "bonds")]
+        arrays += [(own.codes, theirs.codes) for own, theirs in labels]
+        return all(a.names == b.names for a, b in labels) and all(a is b or np.array_equal(a, b) for a, b in arrays)
 
 
 def is_flat(positions: np.ndarray) -> bool:

@@ -17,19 +17,15 @@ _LABELS_FOR = {
 
 def species_of(particles: Particles, by: str) -> Labels:
     """`by` is type, name, resname or molecule. The names are in their natural order."""
-    labels = _molecule_kinds(particles) if by == "molecule" else _first_label(particles, _LABELS_FOR[by])
+    labels = _molecule_kinds(particles) if by == "molecule" else particles.label_of(_LABELS_FOR[by])
     if labels is None:
-        known = [name for name, kinds in _LABELS_FOR.items() if _first_label(particles, kinds)]
+        known = [name for name, kinds in _LABELS_FOR.items() if particles.label_of(kinds)]
         way_out = f"use --species {listing(known)}, or " * bool(known) + "give first a topology that has them"
         raise InputError(f"the particles have no {'type' if by == 'molecule' else by}s to tell species by; {way_out}")
     words = [_shortened(name) for name in labels.names]
     names = sorted(set(words), key=natural_order)
     place = {name: number for number, name in enumerate(names)}
     return Labels(tuple(names), np.array([place[word] for word in words], np.int32)[labels.codes])
-
-
-def _first_label(particles: Particles, kinds: tuple[str, ...]) -> Labels | None:
-    return next((particles.labels[kind] for kind in kinds if kind in particles.labels), None)
 
 
 def _shortened(name: str) -> str:
@@ -42,7 +38,7 @@ def _molecule_kinds(particles: Particles) -> Labels | None:
     if "moltype" in particles.labels:
         return particles.labels["moltype"]
     guessed = "types" in particles.guesses
-    types = _first_label(particles, _LABELS_FOR["name"] * guessed + _LABELS_FOR["type"])
+    types = particles.label_of(_LABELS_FOR["name"] * guessed + _LABELS_FOR["type"])
     if types is None or particles.molecules is None:
         return None
     numbers = np.where(particles.molecules < 0, -1 - np.arange(particles.n), particles.molecules)

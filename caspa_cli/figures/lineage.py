@@ -7,16 +7,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from caspa_cli.figures.style import (
-    COLORS,
-    GREY,
-    MARKERS,
-    Scatter,
-    dimension_handles,
-    legend_beside,
-    say,
-    time_axis,
-)
+from caspa_cli.figures.style import COLORS, GREY, MARKERS, Scatter, dimension_handles, legend_beside, say, time_axis
 from caspa_cli.reports.window import Histogram, Window
 
 MOST_LANES = 25
@@ -31,11 +22,8 @@ def _heaviest(window: Window) -> tuple[np.ndarray, int]:
         weights.add(rows["track"], rows["size"])
         kept = np.isin(weights.keys, rows["track"][places == places[-1]])
         kept[np.argsort(-weights.sums[0], kind="stable")[:MOST_LANES]] = True
-        weights.keys, weights.sums, largest = (
-            weights.keys[kept],
-            weights.sums[:, kept],
-            max(largest, rows["size"].max()),
-        )
+        weights.keys, weights.sums = weights.keys[kept], weights.sums[:, kept]
+        largest = max(largest, rows["size"].max())
     return np.sort(weights.keys[np.argsort(-weights.sums[0], kind="stable")[:MOST_LANES]]), largest
 
 

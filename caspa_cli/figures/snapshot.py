@@ -78,11 +78,8 @@ def _view(frame: Frame, axes: np.ndarray, dimension: int, view: str | None) -> n
         return np.array([right, up, np.cross(right, up)])
     spans = np.ptp(frame.positions, axis=0) if len(frame.positions) else np.ones(3)
     right, up, _ = np.eye(3)[np.argsort(-spans, kind="stable")]
-    return (
-        tilted(np.array([right, up, np.cross(right, up)]))
-        if spans.all()
-        else np.array([right, up, np.cross(right, up)])
-    )
+    upright = np.array([right, up, np.cross(right, up)])
+    return tilted(upright) if spans.all() else upright
 
 
 def _colors(frame: Frame, color: str | None) -> tuple[np.ndarray, list[Line2D]]:

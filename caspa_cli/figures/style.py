@@ -86,13 +86,8 @@ def thinned(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 def points(axes: Axes, scatter: "Scatter", dimension: int) -> None:
     x, y, _ = scatter.points()
     size = 3.5 if scatter.count < 2000 else 2
-    look: dict[str, Any] = {
-        "color": COLORS[dimension],
-        "markersize": size,
-        "markeredgewidth": 0,
-        "rasterized": len(x) > 2000,
-    }
-    axes.plot(x, y, MARKERS[dimension], alpha=0.8, **look)
+    look: dict[str, Any] = {"color": COLORS[dimension], "markersize": size, "rasterized": len(x) > 2000}
+    axes.plot(x, y, MARKERS[dimension], alpha=0.8, markeredgewidth=0, **look)
 
 
 class Scatter:

@@ -4,7 +4,6 @@ import os
 import struct
 from fractions import Fraction
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
@@ -59,9 +58,6 @@ class Dcd(RewrittenSource):
         if step_length > 0 and (unitless or step_length != 1):  # converters write 1 when they do not know
             self._step_length = float(f"{step_length * (1 if unitless else _AKMA_IN_PS):.6g}")
             self.time_unit = None if unitless else "ps"
-
-    def open(self) -> BinaryIO:
-        return open(self.path, "rb")
 
     def _record(self, size: int | None = None) -> bytes:
         marker = self.handle.read(self._marker_size)

@@ -1,7 +1,5 @@
 """H5MD, as ESPResSo, LAMMPS and MDAnalysis write it."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -12,9 +10,10 @@ from caspa_cli.engine.geometry.cell import Periodic
 from caspa_cli.engine.links.molecules import bonded_molecules
 from caspa_cli.errors import InputError, listing, warn
 from caspa_cli.formats.record import Format
-from caspa_cli.formats.source import PLAIN, Requirements, RewrittenSource, as_written, check_count
+from caspa_cli.formats.source import PLAIN, Requirements, RewrittenSource, as_written, check_count, damage_reported
 
 _LENGTHS = {"angstrom": "A", "angstroms": "A", "a": "A", "å": "A", "aa": "A", "nm": "nm", "nanometer": "nm"}
+_DAMAGED = "it is damaged, or not laid out as H5MD is"
 _IN_ANGSTROM = {"pm": 0.01, "um": 1e4, "m": 1e10}
 
 
@@ -22,20 +21,10 @@ def _word(value: Any) -> str:
     return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
 
 
-@contextmanager
-def _reading(way_out: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError) as error:
-        raise InputError(f"it is damaged, or not laid out as H5MD is ({error}); {way_out}") from None
-
-
 class H5md(RewrittenSource):
     def __init__(self, path: str) -> None:
         super().__init__(path)
-        with _reading("copy it again, once the simulation has closed it"):
+        with damage_reported(_DAMAGED, "copy it again, once the simulation has closed it"):
             self._group = self._choose_group()
             group = self.handle["particles"][self._group]
             position = group["position"]
@@ -48,20 +37,14 @@ class H5md(RewrittenSource):
                 self.n_frames = min(counts)
                 self.warn_incomplete()
             unit = _word(values.attrs.get("unit", "")).lower()
-            self.length_unit, self._scale = (
-                _LENGTHS.get(unit, "A" if unit in _IN_ANGSTROM else None),
-                _IN_ANGSTROM.get(unit),
-            )
+            self._scale = _IN_ANGSTROM.get(unit)
+            self.length_unit = _LENGTHS.get(unit, "A" if self._scale else None)
             self.time_unit = _word(position["time"].attrs.get("unit", "")) or None if self.times is not None else None
             self._bonds_at = next(iter(self._bond_elements()), None)
             self.describes_particles = any(name in group for name in ("id", "species", "mass")) or bool(self._bonds_at)
             self.columns = ("id",) * ("id" in group)
-        if (
-            self.times is not None
-            and (self.steps is None or self.steps.any())
-            and self.n_frames > 1
-            and not self.times.any()
-        ):
+        steps_count = self.steps is None or self.steps.any()
+        if self.times is not None and steps_count and self.n_frames > 1 and not self.times.any():
             self.times = None  # LAMMPS leaves them all zero
 
     def open(self) -> Any:
@@ -112,11 +95,8 @@ class H5md(RewrittenSource):
             frame = 0 if own is None else int(np.searchsorted(own, self.steps[frame], side="right")) - 1
         return values[min(max(frame, 0), len(values) - 1)] if len(values) else None
 
+    @damage_reported(_DAMAGED)
     def read(self, frame: int, wanted: Requirements = PLAIN) -> Frame:
-        with _reading("leave the frame out with --start or --stop"):
-            return self._read(frame, wanted)
-
-    def _read(self, frame: int, wanted: Requirements) -> Frame:
         positions = self._at("position", frame)
         check_count(len(positions))
         vectors, periodic = self._cell(frame, positions.shape[1])

@@ -12,7 +12,7 @@ from caspa_cli.engine.frame import Frame, Labels, Particles
 from caspa_cli.engine.links.molecules import bonded_molecules
 from caspa_cli.errors import InputError
 from caspa_cli.formats.record import Format
-from caspa_cli.formats.source import PLAIN, Requirements, RewrittenSource, check_count
+from caspa_cli.formats.source import PLAIN, Requirements, RewrittenSource, check_count, damage_reported
 
 _MAGIC = (0x65DF65DF65DF65DF).to_bytes(8, "little")
 _INDEX_ENTRY = np.dtype(
@@ -44,7 +44,7 @@ class Gsd(RewrittenSource):
 
     def __init__(self, path: str) -> None:
         super().__init__(path)
-        try:
+        with damage_reported("the GSD file is damaged", "copy it again"):
             n_whole = _n_whole_frames(path)
             self._cut_short = n_whole is not None
             self.n_frames = self.handle.nframes if n_whole is None else n_whole
@@ -54,10 +54,6 @@ class Gsd(RewrittenSource):
                 raise InputError(f"its schema is {self.handle.schema!r}, and only 'hoomd' is read")
             steps = [self._chunk(frame, "configuration/step", [0])[0] for frame in range(self.n_frames)]
             self.steps = np.array(steps, dtype=np.int64).reshape(self.n_frames)
-        except InputError:
-            raise
-        except Exception as error:  # the library raises whatever its unpacking runs into
-            raise InputError(f"the GSD file is damaged ({error}); copy it again") from None
 
     def open(self) -> Any:
         import gsd.fl
@@ -79,15 +75,8 @@ class Gsd(RewrittenSource):
                     )
         return default
 
+    @damage_reported("the frame is damaged")
     def read(self, frame: int, wanted: Requirements = PLAIN) -> Frame:
-        try:
-            return self._read(frame, wanted)
-        except InputError:
-            raise
-        except (RuntimeError, OSError, ValueError, IndexError, TypeError) as error:
-            raise InputError(f"the frame is damaged ({error}); leave it out with --start or --stop") from None
-
-    def _read(self, frame: int, wanted: Requirements) -> Frame:
         n = int(self._chunk(frame, "particles/N", [0])[0])
         check_count(n)
         positions = self._chunk(frame, "particles/position", None if n else np.zeros((0, 3)), n)

@@ -109,12 +109,3 @@ def read_topology(path: str, format: Format, source: Callable[[], Source]) -> Pa
     if not format.has_topology:
         return None
     return source().topology() if format in FORMATS else parse_topology(path, format.name)
-
-
-def manual_table() -> str:
-    """For docs/formats.md."""
-    lines = ["| format | can state | may be guessed | lengths | notes |", "|---|---|---|---|---|"]
-    for each in sorted(FORMATS, key=lambda each: each.title):
-        cells = each.title, ", ".join(each.states), ", ".join(each.guesses), each.lengths, each.note
-        lines.append("| " + " | ".join(cells) + " |")
-    return "\n".join(lines)

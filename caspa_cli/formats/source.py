@@ -2,7 +2,8 @@
 
 import os
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -95,7 +96,7 @@ class Source:
         return None
 
     def open(self) -> Any:
-        raise NotImplementedError
+        return open(self.path, "rb")
 
     @cached_property
     def handle(self) -> Any:
@@ -151,6 +152,17 @@ class RewrittenSource(Source):
             for array in (frame.positions, frame.vectors, *(each.codes for each in frame.particles.labels.values())):
                 checksum = zlib.crc32(b"" if array is None else array.tobytes(), checksum)
         return checksum
+
+
+@contextmanager
+def damage_reported(what: str, way_out: str = "leave it out with --start or --stop") -> Iterator[None]:
+    """A library raises whatever its unpacking runs into."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"{what} ({error}); {way_out}") from None
 
 
 def as_written(time: float) -> float:

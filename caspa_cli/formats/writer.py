@@ -57,8 +57,7 @@ def _rows(layout: str, columns: tuple[np.ndarray, ...]) -> Iterator[str]:
 
 def words(particles: Particles, *kinds: str, default: str, width: int | None = None) -> np.ndarray:
     """The first of these labels that the particles have. With a width, cut to it and in ASCII, for fixed columns."""
-    kinds = tuple(kind for kind in kinds if kind != "type" or "types" not in particles.guesses)
-    labels = next((particles.labels[kind] for kind in kinds if kind in particles.labels), None)
+    labels = particles.label_of(kind for kind in kinds if kind != "type" or "types" not in particles.guesses)
     if labels is None:
         return np.full(particles.n, default, dtype=object)
     names = [re.sub(r"\s+", "_", name) for name in labels.names]

@@ -69,16 +69,8 @@ class Xyz(CountedFrames):
         molecules = lammps_molecules(None if molecules is None else molecules + from_zero)
         particles = Particles(count, numbers.get("id"), rows.labels, molecules, numbers.get("mass"))
         time, step = _time_and_step(keys)
-        return Frame(
-            rows.positions,
-            self.unchanged(particles),
-            vectors,
-            origin,
-            periodic,
-            step,
-            time,
-            columns={name: numbers[name] for name in wanted.columns},
-        )
+        columns = {name: numbers[name] for name in wanted.columns}
+        return Frame(rows.positions, self.unchanged(particles), vectors, origin, periodic, step, time, columns=columns)
 
 
 def _keys(comment: bytes) -> dict[str, str]:
@@ -102,12 +94,10 @@ def _column_kinds(keys: dict[str, str]) -> list[tuple[str, str]]:
             break
         if name.lower() in ("pos", "positions") and width == "3":
             names = list("xyz")
+        elif width == "1":
+            names = ["number" if name == "Z" else _OUR_NAMES.get(name.lower(), name)]
         else:
-            names = (
-                ["number" if name == "Z" else _OUR_NAMES.get(name.lower(), name)]
-                if width == "1"
-                else [f"{name}[{k + 1}]" for k in range(int(width))]
-            )
+            names = [f"{name}[{k + 1}]" for k in range(int(width))]
         columns += [(each, kind) for each in names]
     if not {"x", "y", "z"} <= dict(columns).keys():
         raise LineError("Properties must list pos:R:3 among its columns; mend the frame's second line")

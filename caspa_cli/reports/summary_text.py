@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from caspa_cli.results.estimates import FEWEST_FRAMES
 from caspa_cli.results.tables import DIMENSIONS
 
 Section = tuple[str, list[tuple[str, str]]]
@@ -33,6 +34,10 @@ _OF_THE_INSIDE = {
     "euler": "Euler characteristic",
     "thickness": "thickness",
     "spacing": "spacing",
+}
+_OF_SPECIES = {
+    "share_of_clusters": "Share of the clusters' particles",
+    "share_clustered": "Share of each species that is in clusters",
 }
 _AVOGADRO = 6.02214076e23
 _LITRES = {"A": 1e-27, "nm": 1e-24}  # in a cube of that side
@@ -87,14 +92,9 @@ def _range(summary: Summary) -> list[tuple[str, str]]:
 
 
 def _title_of_means(summary: Summary) -> str:
-    n_frames = summary["n_frames"]
-    return (
-        "Values"
-        if n_frames == 1
-        else "Means, of too few frames for error bars"
-        if n_frames < 4
-        else "Means, with 68% error bars"
-    )
+    if summary["n_frames"] < FEWEST_FRAMES:
+        return "Values" if summary["n_frames"] == 1 else "Means, of too few frames for error bars"
+    return "Means, with 68% error bars"
 
 
 def of_clusters(summary: Summary) -> Iterator[Section]:
@@ -139,14 +139,8 @@ def of_clusters(summary: Summary) -> Iterator[Section]:
         if distribution := summary[f"{key}_distribution"]:
             yield f"Clusters per frame, by {title}", _distribution(distribution)
     if composition := summary["composition"]:
-        yield (
-            "Share of the clusters' particles",
-            [(name, _share(own["share_of_clusters"])) for name, own in composition.items()],
-        )
-        yield (
-            "Share of each species that is in clusters",
-            [(name, _share(own["share_clustered"])) for name, own in composition.items()],
-        )
+        for key, title in _OF_SPECIES.items():
+            yield title, [(name, _share(own[key])) for name, own in composition.items()]
     if several and summary["tracks"]:
         yield "Tracks", _tracks(summary["tracks"], time)
 

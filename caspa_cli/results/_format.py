@@ -117,9 +117,6 @@ def format_rows(table: np.ndarray) -> memoryview:
     large: int64_t = 0
     single: cython.float = 0
     precise: double = 0
-    row: cython.Py_ssize_t
-    column: cython.Py_ssize_t
-    k: cython.Py_ssize_t
     for row in range(n_rows):
         for column in range(layout.shape[0]):
             field: cython.pointer[cython.const[uint8_t]] = address(source[row * width + layout[column, 1]])

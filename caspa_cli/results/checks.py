@@ -63,19 +63,13 @@ def matching_frames(clusters: Iterator[np.ndarray], frames: np.ndarray, name: st
     """Each cluster must be one that the frame table counts."""
     order = np.argsort(frames["frame"], kind="stable")
     for rows in clusters:
-        own = (
-            frames[order[np.searchsorted(frames["frame"], rows["frame"], sorter=order).clip(max=len(order) - 1)]]
-            if len(order)
-            else None
-        )
-        if (
-            own is None
-            or not (
-                (own["frame"] == rows["frame"])
-                & (rows["cluster"] < own["n_clusters"])
-                & ((rows["cluster"] > 0) | (rows["size"] == own["largest_size"]))
-                & np.isclose(rows["time"], own["time"], 1e-5)
-            ).all()
-        ):
+        places = np.searchsorted(frames["frame"], rows["frame"], sorter=order).clip(max=len(order) - 1)
+        if not len(order) or not _are_counted(rows, frames[order[places]]):
             raise InputError(f"{name} and its frame table are of different runs, or edited; copy them again together")
         yield rows
+
+
+def _are_counted(rows: np.ndarray, own: np.ndarray) -> bool:
+    is_counted = (own["frame"] == rows["frame"]) & (rows["cluster"] < own["n_clusters"])
+    is_counted &= (rows["cluster"] > 0) | (rows["size"] == own["largest_size"])
+    return bool((is_counted & np.isclose(rows["time"], own["time"], 1e-5)).all())

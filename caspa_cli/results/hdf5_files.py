@@ -2,15 +2,14 @@
 
 import io
 import json
-import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
+from isal import isal_zlib
 
 from caspa_cli.errors import InputError
 
@@ -87,30 +86,8 @@ def _text_type(spool: Path, dtype: np.dtype, name: str) -> np.dtype:
 
 
 def _shuffled_and_deflated(values: np.ndarray) -> bytes:
-    """What HDF5's shuffle and gzip filters would store, several times as fast.
-
-    Most planes of bytes are either runs or noise. Runs need no search, and noise is stored as it is.
-    """
-    planes = np.ascontiguousarray(values.view(np.uint8).reshape(len(values), -1).T)
-    sample = planes[:, :512]
-    noisy = ((sample[:, 1:] == sample[:, :-1]).sum(axis=1) < sample.shape[1] // 8).tolist()
-    even = (planes.min(axis=1) == planes.max(axis=1)).tolist()
-    pieces = [
-        _deflated_run(int(plane[0]), len(plane)) if same else _deflated(plane.data, 0 if noise else 1)
-        for plane, noise, same in zip(planes, noisy, even, strict=True)
-    ]
-    return b"".join([b"\x78\x01", *pieces, b"\x03\x00", zlib.adler32(planes.data).to_bytes(4, "big")])
-
-
-def _deflated(data: bytes | memoryview, level: int) -> bytes:
-    """Deflate blocks that stand alone, so that they can be laid end to end between zlib's header and its end."""
-    deflater = zlib.compressobj(level, wbits=-15, strategy=zlib.Z_RLE)
-    return deflater.compress(data) + deflater.flush(zlib.Z_FULL_FLUSH)
-
-
-@lru_cache(maxsize=256)
-def _deflated_run(byte: int, length: int) -> bytes:
-    return _deflated(bytes([byte]) * length, 1)
+    """What HDF5's shuffle and gzip filters would store. With zlib, writing takes longer than finding the rows."""
+    return isal_zlib.compress(np.ascontiguousarray(values.view(np.uint8).reshape(len(values), -1).T).data, 1)
 
 
 class Hdf5Reader:

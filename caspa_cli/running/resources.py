@@ -6,6 +6,7 @@ import sys
 _GRANTED_CPUS = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NCPUS", "PBS_NUM_PPN", "LSB_DJOB_NUMPROC", "NSLOTS")
 _RANK_COUNTS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 _MOST_ON_A_SHARED_MACHINE = 4
+_MOST_OF_THE_MEMORY = 0.7  # the rest is for frames that are larger than those seen
 
 
 def _first_number(names: tuple[str, ...]) -> int | None:
@@ -47,4 +48,6 @@ def copies_that_fit() -> int:
         return sys.maxsize
     import resource
 
-    return int(0.7 * available_memory() / (1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)) - 1
+    return (
+        int(_MOST_OF_THE_MEMORY * available_memory() / (1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)) - 1
+    )

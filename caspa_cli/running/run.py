@@ -29,8 +29,7 @@ Item = TypeVar("Item")
 def run(prepare: Callable[[dict[str, Any]], Study], running: Running, inputs: Sequence[str]) -> Tables | None:
     """The result, or None on an MPI rank other than the first.
 
-    The output is claimed before `prepare` opens any file. That is given the settings of the run that is resumed, so
-    that what a study chose for itself stays as it was.
+    The output is claimed before `prepare` opens any file. That is given the settings of the run that is resumed.
     """
     writer = Writer()
     if running.stored_at:
@@ -107,10 +106,7 @@ def _run(
 
     saved_at = time.monotonic()
     parts = run_blocks(study, frames[joiner.n_frames :], workers, feed)
-    with (
-        closing(parts),
-        progress(None if feed.stream else len(frames), joiner.n_frames, running.quiet) as advance,
-    ):
+    with closing(parts), progress(None if feed.stream else len(frames), joiner.n_frames, running.quiet) as advance:
         for part in parts:
             joiner.add(part)
             writer.mark(lambda: {"provenance": so_far(), "joiner": joiner.state()})
@@ -127,10 +123,7 @@ def _check_resumable(
 ) -> None:
     done = records.frames_covered(earlier)
     try:
-        if writer.saved() and (earlier["format_version"], earlier["version"]) != (
-            FORMAT_VERSION,
-            provenance["version"],
-        ):
+        if writer.saved() and any(earlier[key] != provenance[key] for key in ("format_version", "version")):
             raise InputError(f"its checkpoint is of caspa {earlier['version']}, which alone can finish it")
         records.check_same_settings(earlier, provenance)
         records.check_inputs_only_grew(earlier, study.reader)

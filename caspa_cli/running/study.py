@@ -1,13 +1,21 @@
 """What `running` asks of a study. In return it gives jobs, MPI, shards, resuming, provenance and progress."""
 
-from collections.abc import Iterator
-from typing import Any, ClassVar
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from caspa_cli.running.parts import Joiner, Part
 from caspa_cli.running.totals import Totals
 from caspa_cli.trajectory.reader import FrameReader
+from caspa_cli.trajectory.settings import Selection
+from caspa_cli.trajectory.trajectory import Trajectory
+
+
+class Start(NamedTuple):
+    trajectory: Trajectory
+    selection: Selection
+    earlier: Mapping[str, Any] = {}  # the settings of the run that is resumed, so that what it chose stays as it was
 
 
 class Study:

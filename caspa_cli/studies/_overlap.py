@@ -28,8 +28,6 @@ def strongest_links(
     n_shared: cython.Py_ssize_t = 0
     i: cython.Py_ssize_t = 0
     j: cython.Py_ssize_t = 0
-    side: cython.int
-    _: cython.int
     row: int32_t
     other: int32_t
     with cython.nogil:

@@ -29,12 +29,10 @@ from caspa_cli.results.tables import (
     dtype_of,
 )
 from caspa_cli.running.parts import Part
-from caspa_cli.running.study import Study
+from caspa_cli.running.study import Start, Study
 from caspa_cli.settings import flag, setting
 from caspa_cli.studies.rules import ClusterFinder, ClusterSettings, species_in, species_kind, species_requirements
 from caspa_cli.studies.tracking import Tracker, TrackJoiner
-from caspa_cli.trajectory.settings import Selection
-from caspa_cli.trajectory.trajectory import Trajectory
 
 LINKS = np.dtype(
     [*((name, "i8") for name in ("frame", "id1", "id2", "image_a", "image_b", "image_c")), ("length", "f8")]
@@ -71,18 +69,16 @@ class Analyze(Study):
     }
     joiner = TrackJoiner
 
-    def __init__(
-        self, trajectory: Trajectory, selection: Selection, settings: AnalyzeSettings, earlier: dict[str, Any]
-    ) -> None:
+    def __init__(self, start: Start, settings: AnalyzeSettings) -> None:
         needs = Requirements(used=facts(ids=settings.track)) | species_requirements(settings.species)
-        self.reader = settings.reader(trajectory, selection, needs)
-        self._finder, self._asked = settings.finder(self.reader, earlier), settings
+        self.reader = settings.reader(start, needs)
+        self._finder, self._asked = settings.finder(self.reader, start.earlier), settings
         first = self.reader.first()
         if settings.species:
-            with located(trajectory.files.first_path):
+            with located(start.trajectory.files.first_path):
                 species_in(first, settings.species)
         if guess := first.guess("molecules"):  # only the counts of molecules rest on it, unless it is warned of already
-            warn("molecules", f"{trajectory.files.first_path} {guess}", logging.INFO)
+            warn("molecules", f"{start.trajectory.files.first_path} {guess}", logging.INFO)
         self.rereads_a_frame = settings.track
         self._tracker: tuple[int, Tracker] | None = None
         self.settings = settings.recorded_with(self.reader, self._finder.rules)

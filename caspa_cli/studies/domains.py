@@ -3,7 +3,8 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,12 @@ from caspa_cli.engine.domains.measure import Density, Domains
 from caspa_cli.engine.domains.voxels import mean_spacing
 from caspa_cli.engine.frame import Frame
 from caspa_cli.engine.geometry.positions import checked_positions
-from caspa_cli.errors import InputError, counted, located, log, warn
+from caspa_cli.errors import InputError, counted, log, warn
 from caspa_cli.formats.source import Requirements, evenly
 from caspa_cli.running.parts import Part
-from caspa_cli.running.study import Study
+from caspa_cli.running.study import Start, Study
 from caspa_cli.settings import Settings, length, positive, setting
 from caspa_cli.trajectory.reader import FrameReader
-from caspa_cli.trajectory.settings import Selection
-from caspa_cli.trajectory.trajectory import Trajectory
 from caspa_cli.units import Length
 
 _WINDINGS = [f"winding{k + 1}_{axis}" for k in range(3) for axis in "abc"]
@@ -52,29 +51,24 @@ class DomainStudy(Study):
     kind = "domains"
     tables = {"domains": DOMAINS, "frames": FRAMES}
 
-    def __init__(
-        self, trajectory: Trajectory, selection: Selection, settings: DomainSettings, earlier: dict[str, Any]
-    ) -> None:
-        samples = "" if trajectory.is_pipe else "a few frames are sampled"
-        self.reader = FrameReader(trajectory, selection, Requirements(may_be_empty=True, all_frames=samples))
+    def __init__(self, start: Start, settings: DomainSettings) -> None:
+        samples = "" if start.trajectory.is_pipe else "a few frames are sampled"
+        self.reader = FrameReader(
+            start.trajectory, start.selection, Requirements(may_be_empty=True, all_frames=samples)
+        )
         frames = self.reader.frames if samples else self.reader.frames[:1]
         self._sampled = [frames[k] for k in evenly(len(frames), _SAMPLED_FRAMES)]
         self._level = settings.level
         if settings.width:
-            self._width = settings.width.to(trajectory.length_unit)
+            self._width = settings.width.to(start.trajectory.length_unit)
         else:
-            self._width = earlier["width"] if earlier.get("auto_width") else self._choose_width()
+            self._width = start.earlier["width"] if start.earlier.get("auto_width") else self._choose_width()
         self.settings = settings.recorded(None, width=self._width, auto_width=not settings.width)
 
     def _choose_width(self) -> float:
         """The smallest spacing in a few frames, since a run may begin as a gas."""
-        frames = [self.reader.read(index) for index in self._sampled]
-        for tried in (frames, [replace(frame, selected=None) for frame in frames]):
-            spacings = []
-            for frame in tried:
-                with located(self.reader.place(frame.index)):
-                    points = checked_positions(frame.selected_positions, frame.cell)
-                    spacings.append(mean_spacing(points, frame.cell, frame.n_dimensions))
+        for selected_only in (True, False):
+            spacings = self.reader.map(partial(_spacing, selected_only=selected_only), self._sampled)
             if known := [spacing for spacing in spacings if not math.isnan(spacing)]:
                 width, unit = float(f"{min(known):.2g}"), self.reader.trajectory.length_unit
                 log.info("chose --width %g%s, the spacing of the particles", width, unit or "")
@@ -85,17 +79,15 @@ class DomainStudy(Study):
         return Density(frame.selected_positions, frame.cell, frame.n_dimensions, self._width, self._level)
 
     def __call__(self, block: range) -> Part:
-        domains, frames = [], []
-        for index in block:
-            frame = self.reader.read(index)
-            with located(self.reader.place(index)):
-                density = self.density(frame)
-                found = density.domains()
-                if index in self._sampled and found.phase != "uniform" and not density.is_robust(found):
-                    warn("topology", _FRAGILE.format(index))
-            domains.append(_domain_rows(frame, found))
-            frames.append(_frame_row(frame, found))
-        return Part(block, [("domains", np.concatenate(domains)), ("frames", np.array(frames, FRAMES))])
+        domains, frames = zip(*self.reader.map(self._rows, block), strict=True)
+        return Part(block, [("domains", np.concatenate(domains)), ("frames", np.array(list(frames), FRAMES))])
+
+    def _rows(self, frame: Frame) -> tuple[np.ndarray, tuple[Any, ...]]:
+        density = self.density(frame)
+        found = density.domains()
+        if frame.index in self._sampled and found.phase != "uniform" and not density.is_robust(found):
+            warn("topology", _FRAGILE.format(frame.index))
+        return _domain_rows(frame, found), _frame_row(frame, found)
 
     @staticmethod
     def tallied(tally: dict[str, float], frames: np.ndarray) -> dict[str, float]:
@@ -111,6 +103,11 @@ _FRAGILE = (
     "the usual cause is a selection of head groups alone, which is a sieve: select the tails or whole molecules, "
     "or try another --width"
 )
+
+
+def _spacing(frame: Frame, selected_only: bool) -> float:
+    points = checked_positions(frame.selected_positions if selected_only else frame.positions, frame.cell)
+    return mean_spacing(points, frame.cell, frame.n_dimensions)
 
 
 def _domain_rows(frame: Frame, found: Domains) -> np.ndarray:

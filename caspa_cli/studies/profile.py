@@ -15,12 +15,10 @@ from caspa_cli.formats.source import Requirements
 from caspa_cli.results.estimates import ratio_estimate
 from caspa_cli.results.tables import DIMENSIONS, SPECIES
 from caspa_cli.running.parts import Part
-from caspa_cli.running.study import Study
+from caspa_cli.running.study import Start, Study
 from caspa_cli.running.totals import AveragingJoiner, Sample, Totals
 from caspa_cli.settings import length, setting, whole
 from caspa_cli.studies.rules import ClusterSettings, species_in, species_kind, species_requirements
-from caspa_cli.trajectory.settings import Selection
-from caspa_cli.trajectory.trajectory import Trajectory
 from caspa_cli.units import Length
 
 PROFILE = np.dtype([("dimension", "i4"), ("species", SPECIES), ("r", "f8"), ("density", "f8"), ("error", "f8")])
@@ -40,18 +38,16 @@ class Profile(Study):
     tables = {"profile": PROFILE}
     joiner = AveragingJoiner
 
-    def __init__(
-        self, trajectory: Trajectory, selection: Selection, settings: ProfileSettings, earlier: dict[str, Any]
-    ) -> None:
+    def __init__(self, start: Start, settings: ProfileSettings) -> None:
         needs = Requirements(unselected=True) | species_requirements(settings.species)
-        self.reader = settings.reader(trajectory, selection, needs)
-        self._finder = settings.finder(self.reader, earlier)
+        self.reader = settings.reader(start, needs)
+        self._finder = settings.finder(self.reader, start.earlier)
         self._species, self._n_bins = settings.species, settings.bins
         first = self.reader.first()
         with located(self.reader.place(first.index)):
             species_in(first, self._species)
             limit, cell = settings.max_distance, first.cell
-            self._reach = limit.to(trajectory.length_unit) if limit else float(f"{cell.thinnest / 2:.6g}")
+            self._reach = limit.to(start.trajectory.length_unit) if limit else float(f"{cell.thinnest / 2:.6g}")
             if self._reach == np.inf:
                 raise InputError("nothing is periodic, so there is no cell to take a range from; give --max-distance")
             cell.check_cutoff(self._reach, "--max-distance")

@@ -15,13 +15,11 @@ from caspa_cli.engine.links.contacts import sorted_contacts
 from caspa_cli.errors import InputError, located, log
 from caspa_cli.formats.source import Requirements, evenly
 from caspa_cli.running.parts import Part
-from caspa_cli.running.study import Study
+from caspa_cli.running.study import Start, Study
 from caspa_cli.running.totals import AveragingJoiner, Sample, Totals
 from caspa_cli.settings import Settings, length, setting, text, whole, words
 from caspa_cli.studies.first_peak import FirstPeak, first_peak
 from caspa_cli.trajectory.reader import FrameReader
-from caspa_cli.trajectory.settings import Selection
-from caspa_cli.trajectory.trajectory import Trajectory
 from caspa_cli.units import Length
 
 RDF = np.dtype([("r", "f8"), ("g", "f8")])
@@ -44,14 +42,14 @@ class Rdf(Study):
     tables = {"rdf": RDF}
     joiner = AveragingJoiner
 
-    def __init__(
-        self, trajectory: Trajectory, selection: Selection, settings: RdfSettings, earlier: dict[str, Any]
-    ) -> None:
-        self.reader = FrameReader(trajectory, selection, Requirements(unselected=True))
-        other = replace(selection, types=settings.other_type, select=settings.other_select, index=None, group=None)
+    def __init__(self, start: Start, settings: RdfSettings) -> None:
+        self.reader = FrameReader(start.trajectory, start.selection, Requirements(unselected=True))
+        other = replace(
+            start.selection, types=settings.other_type, select=settings.other_select, index=None, group=None
+        )
         self._other = None if other.takes_all else self.reader.beside(other)
         limit = settings.max_distance
-        self.reach = limit.to(trajectory.length_unit) if limit else _default_reach(self.reader)
+        self.reach = limit.to(start.trajectory.length_unit) if limit else _default_reach(self.reader)
         self.n_bins = settings.bins
         self.settings = settings.recorded(None, other=self._other and str(other), max_distance=self.reach)
 

@@ -1,5 +1,6 @@
 """What connects particles, as the user says it, and as the engine takes it. Several studies share this."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +12,11 @@ from caspa_cli.engine.links.rules import Rules, check_bonds, sites_of
 from caspa_cli.engine.species import species_of
 from caspa_cli.errors import InputError, UsageError, located, log, warn
 from caspa_cli.formats.source import PLAIN, Requirements
+from caspa_cli.running.study import Start
 from caspa_cli.settings import assignments, flag, one_of, setting, several, whole
 from caspa_cli.studies.rdf import choose_cutoff
 from caspa_cli.trajectory.reader import FrameReader
-from caspa_cli.trajectory.settings import BondFiles, Selection
-from caspa_cli.trajectory.trajectory import Trajectory
+from caspa_cli.trajectory.settings import BondFiles
 from caspa_cli.units import Length
 
 _LIKELY_IN_NM, _CHEMICAL_BOND = 4, 1.5  # angstrom
@@ -62,8 +63,8 @@ class RuleSettings(BondFiles):
             unselected=bool(self.bonds or self.pairs or whole),
         )
 
-    def reader(self, trajectory: Trajectory, selection: Selection, more: Requirements = PLAIN) -> FrameReader:
-        return FrameReader(trajectory, selection, self.requirements() | more, self)
+    def reader(self, start: Start, more: Requirements = PLAIN) -> FrameReader:
+        return FrameReader(start.trajectory, start.selection, self.requirements() | more, self)
 
     def rules(self, reader: FrameReader, cutoff: float | None) -> Rules:
         pairs = {pair: length.to(reader.trajectory.length_unit) for pair, length in self.pairs}
@@ -96,8 +97,7 @@ class ClusterSettings(RuleSettings):
             own |= Requirements(unselected=True, all_frames="--cutoff auto needs frames from all over it")
         return super().requirements() | own
 
-    def finder(self, reader: FrameReader, earlier: dict[str, Any] | None = None) -> "ClusterFinder":
-        """`earlier` holds what --cutoff auto chose before, if this run goes on from another."""
+    def finder(self, reader: FrameReader, earlier: Mapping[str, Any] | None = None) -> "ClusterFinder":
         cutoff = None
         if isinstance(self.cutoff, Length):
             cutoff = in_own_unit(self.cutoff, reader)

@@ -12,10 +12,9 @@ from caspa_cli.engine.links.molecules import check_bond_lengths, inner_bonds, wh
 from caspa_cli.errors import InputError, UsageError
 from caspa_cli.formats.source import Requirements
 from caspa_cli.running.resources import available_memory
+from caspa_cli.running.study import Start
 from caspa_cli.settings import flag, setting, whole, words
 from caspa_cli.studies.rules import ClusterSettings
-from caspa_cli.trajectory.settings import Selection
-from caspa_cli.trajectory.trajectory import Trajectory
 
 MAX_WRITTEN = 100_000_000  # particles per frame
 _NEEDS_ALL = "stitch needs to know all its frames"
@@ -47,10 +46,10 @@ class Stitcher:
     `with_cluster`, the cluster that it is of or was brought along with.
     """
 
-    def __init__(self, trajectory: Trajectory, selection: Selection, settings: StitchSettings) -> None:
+    def __init__(self, start: Start, settings: StitchSettings) -> None:
         bring = settings.with_molecules
         needs = Requirements(facts(molecules=bring), facts(unwrapped=bring), unselected=True, all_frames=_NEEDS_ALL)
-        self.reader = settings.reader(trajectory, selection, needs)
+        self.reader = settings.reader(start, needs)
         self.finder, self._settings = settings.finder(self.reader), settings
 
     def __call__(self, block: range) -> list[Frame]:
@@ -96,12 +95,9 @@ class Stitcher:
             unwrapped=None,
             selected=None,
         )
-        leader = int(chosen.argmax()) if chosen.any() else None
-        return (
-            laid_out,
-            np.eye(3) if leader is None else found.axes[leader],
-            0 if leader is None else found.dimension[leader],
-        )
+        if not chosen.any():
+            return laid_out, np.eye(3), 0
+        return laid_out, found.axes[chosen.argmax()], found.dimension[chosen.argmax()]
 
 
 def _as_written(particles: Particles, indices: np.ndarray) -> Particles:

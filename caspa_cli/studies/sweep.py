@@ -12,11 +12,9 @@ from caspa_cli.engine.links.rules import check_bonds, sites_for_any_cutoff
 from caspa_cli.errors import InputError, located
 from caspa_cli.results.tables import FRAME_COLUMNS, Batch, Found, build_table, dtype_of
 from caspa_cli.running.parts import Part
-from caspa_cli.running.study import Study
+from caspa_cli.running.study import Start, Study
 from caspa_cli.settings import setting, several, whole
 from caspa_cli.studies.rules import RuleSettings, in_own_unit
-from caspa_cli.trajectory.settings import Selection
-from caspa_cli.trajectory.trajectory import Trajectory
 from caspa_cli.units import Length
 
 MAX_CUTOFFS = 1000
@@ -56,12 +54,13 @@ class Sweep(Study):
     kind = "sweep"
     tables = {"frames": SWEEP}
 
-    def __init__(
-        self, trajectory: Trajectory, selection: Selection, settings: SweepSettings, earlier: dict[str, Any]
-    ) -> None:
-        self.reader = settings.reader(trajectory, selection)
+    def __init__(self, start: Start, settings: SweepSettings) -> None:
+        self.reader = settings.reader(start)
         *lower, highest = settings.cutoffs
-        self._cutoffs = [*(length.to(trajectory.length_unit) for length in lower), in_own_unit(highest, self.reader)]
+        self._cutoffs = [
+            *(length.to(start.trajectory.length_unit) for length in lower),
+            in_own_unit(highest, self.reader),
+        ]
         self._min_size, self._rules = settings.min_size, settings.rules(self.reader, self._cutoffs[-1])
         self.settings = settings.recorded_with(self.reader, self._rules)
 

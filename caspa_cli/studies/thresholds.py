@@ -9,11 +9,9 @@ from caspa_cli.engine.frame import Frame
 from caspa_cli.engine.links import sweep
 from caspa_cli.engine.links.rules import check_bonds, sites_for_any_cutoff
 from caspa_cli.running.parts import Part
-from caspa_cli.running.study import Study
+from caspa_cli.running.study import Start, Study
 from caspa_cli.settings import length, setting
 from caspa_cli.studies.rules import RuleSettings, in_own_unit
-from caspa_cli.trajectory.settings import Selection
-from caspa_cli.trajectory.trajectory import Trajectory
 from caspa_cli.units import Length
 
 THRESHOLDS = np.dtype([("frame", "i8"), ("time", "f8"), ("r1", "f8"), ("r2", "f8"), ("r3", "f8")])
@@ -28,10 +26,8 @@ class Thresholds(Study):
     kind = "thresholds"
     tables = {"thresholds": THRESHOLDS}
 
-    def __init__(
-        self, trajectory: Trajectory, selection: Selection, settings: ThresholdSettings, earlier: dict[str, Any]
-    ) -> None:
-        self.reader = settings.reader(trajectory, selection)
+    def __init__(self, start: Start, settings: ThresholdSettings) -> None:
+        self.reader = settings.reader(start)
         self._max_cutoff = in_own_unit(settings.max_cutoff, self.reader)
         self._rules = settings.rules(self.reader, self._max_cutoff)
         self.settings = settings.recorded_with(self.reader, self._rules)

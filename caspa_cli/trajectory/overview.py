@@ -64,10 +64,7 @@ def overview_text(facts: dict[str, Any]) -> str:
     }
     for name in _LABELS.values():
         rows[name.replace("_", " ")] = listing((f"{word} ({n})" for word, n in facts[name].items() if word), 60)
-    for fact, row in {
-        "periodicity": "periodic",
-        **{fact: fact for fact in ("cell", "types", "molecules", "bonds")},
-    }.items():
-        if facts["facts"][fact] == "guessed" and rows[row]:
+    for fact in ("periodicity", "cell", "types", "molecules", "bonds"):
+        if facts["facts"][fact] == "guessed" and rows[row := "periodic" if fact == "periodicity" else fact]:
             rows[row] = f"{rows[row]}  [guessed]"
     return "\n".join(f"{name:12}{value}".rstrip() for name, value in rows.items() if value not in (None, ""))

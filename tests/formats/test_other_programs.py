@@ -13,7 +13,7 @@ from support.files import read_frames, write_h5md
 
 from caspa_cli import analyze, info
 from caspa_cli.engine.frame import FACTS
-from caspa_cli.formats.registry import FORMATS, manual_table
+from caspa_cli.formats.registry import FORMATS
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 ROD = shapes.line((0.25, 5, 5), (10.25, 5, 5), 20)
@@ -229,7 +229,11 @@ def test_frames_keep_to_their_formats_record():
 
 
 def test_the_manuals_table_is_that_of_the_records():
-    assert manual_table() in (PROJECT / "docs" / "formats.md").read_text()
+    rows = [
+        f"| {' | '.join([each.title, ', '.join(each.states), ', '.join(each.guesses), each.lengths, each.note])} |"
+        for each in sorted(FORMATS, key=lambda each: each.title)
+    ]
+    assert "\n".join(rows) in (PROJECT / "docs" / "formats.md").read_text()
 
 
 def test_guesses_from_names_are_those_of_mdanalysis():

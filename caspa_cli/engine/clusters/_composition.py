@@ -27,7 +27,6 @@ def count_groups(
     counts = np.zeros(n_labels, np.int32)
     count: int32_t[::1] = counts
     latest: int32_t[::1] = np.full(n_labels, -1, np.int32)
-    at: cython.Py_ssize_t
     with cython.nogil:
         for at in range(members.shape[0]):
             label: int64_t = labels[members[at, 0]]

@@ -47,7 +47,6 @@ class Forest:
             self.check()
 
     def plant(self, begin: int32_t, end: int32_t) -> None:
-        index: int32_t
         with cython.nogil:
             for index in range(begin, end):
                 self.parent[index] = index
@@ -100,7 +99,6 @@ class Forest:
         It knows only the earlier batches, so a batch takes points from all over a tile and not from one cell.
         Gives the index to go on from after a look for signals, and the number of joins.
         """
-        phase: int32_t
         neighbours.effort = neighbours.n_joined = 0
         with cython.nogil:
             while tile < end and self.n_trees - neighbours.n_joined > 1 and neighbours.effort < PATIENCE:
@@ -116,7 +114,6 @@ class Forest:
         return tile if self.n_trees - neighbours.n_joined > 1 else end, neighbours.n_joined
 
     def unite(self, neighbours: Neighbours) -> cython.void:
-        k: int32_t
         parent: cython.pointer[int32_t] = self.parent
         n_joined: int32_t = 0
         for k in range(neighbours.answer()):
@@ -131,7 +128,6 @@ class Forest:
 
     def join_through_faces(self, neighbours: Neighbours) -> cython.bint:
         """Says whether it is done, or has only paused."""
-        k: int32_t
         offset = declare(int32_t[3])
         more: cython.bint = True
         while more:
@@ -152,7 +148,6 @@ class Forest:
 
     def find(self, index: int32_t, offset: cython.pointer[int32_t]) -> int32_t:
         """The root of a point, and the point's offset from it. Halves the path on the way."""
-        k: cython.int
         for k in range(3):
             offset[k] = 0
         while self.parent[index] != index:
@@ -171,7 +166,6 @@ class Forest:
         return root
 
     def reduces_to_zero(self, root: int32_t, offset: cython.pointer[int32_t]) -> cython.bint:
-        k: cython.int
         vector = declare(int64_t[3], [offset[0], offset[1], offset[2]])
         if self.lattice_of[root] and offset[0] | offset[1] | offset[2]:
             reduce_vector(self.lattices + self.lattice_of[root] - 1, vector)
@@ -210,7 +204,6 @@ class Forest:
 
     def link(self, i: int32_t, j: int32_t, shift: cython.pointer[cython.const[int32_t]]) -> cython.void:
         """Point i, moved by `shift`, touches point j."""
-        k: cython.int
         from_i = declare(int32_t[3])
         gap = declare(int32_t[3])
         root: int32_t = self.find(j, gap)
@@ -236,7 +229,6 @@ class Forest:
 
     def explains(self, i: int32_t, j: int32_t, shift: cython.pointer[cython.const[int32_t]]) -> cython.bint:
         """Whether a link would change nothing."""
-        k: cython.int
         from_i = declare(int32_t[3])
         from_j = declare(int32_t[3])
         root: int32_t = self.find(i, from_i)
@@ -246,33 +238,8 @@ class Forest:
             from_j[k] += shift[k] - from_i[k]
         return self.reduces_to_zero(root, from_j)
 
-    def as_links(self) -> tuple[np.ndarray, np.ndarray]:
-        """Pairs of particles and the vectors between them, from which another forest can learn all that this knows."""
-        index: int32_t
-        k: cython.int
-        row: cython.int
-        offset = declare(int32_t[3])
-        indices = np.empty((self.grid.n + 3 * self.n_lattices, 2), np.int32)
-        shifts, gaps = np.zeros((len(indices), 3)), np.zeros((len(indices), 3))
-        pair: int32_t[:, ::1] = indices
-        shift: double[:, ::1] = shifts
-        gap: double[:, ::1] = gaps
-        count: cython.Py_ssize_t = 0
-        for index in range(self.grid.n):
-            root: int32_t = self.find(index, offset)
-            for row in range(1 if root != index else 3 if self.lattice_of[root] else 0):
-                pair[count, 0], pair[count, 1] = root, index
-                for k in range(3):
-                    gap[count, k] = self.grid.wrapped[index][k] - self.grid.wrapped[root][k]
-                    shift[count, k] = (
-                        offset[k] if root != index else self.lattices[self.lattice_of[root] - 1].rows[row][k]
-                    )
-                count += 1
-        return self.grid.particle_of[indices[:count]], (gaps + shifts @ self.grid.cell.lattice)[:count]
-
     def link_pairs(self, indices: cython.const[int32_t][:, ::1], vectors: cython.const[double][:, ::1] | None) -> None:
         """Join pairs of sorted indices: the second at the vector from the first, or with `None` at its nearest."""
-        pair: cython.Py_ssize_t
         shift = declare(int32_t[3])
         nearest: cython.bint = vectors is None
         with cython.nogil:
@@ -305,9 +272,6 @@ class Forest:
         The largest comes first, and of equals the one with the lowest particle. `counts` are the particles that each
         point stands for. Then come the number of all finite trees, and the sum of their squared sizes.
         """
-        index: int32_t
-        row: int32_t
-        k: cython.int
         n: int32_t = self.grid.n
         parent: cython.pointer[int32_t] = self.parent
         scratch = borrow("scratch", 12 * cast(cython.Py_ssize_t, n) + 4)
@@ -357,8 +321,6 @@ class Forest:
 
         A row of `members` is a particle and its molecule. Those of one molecule follow each other.
         """
-        index: int32_t
-        at: cython.Py_ssize_t
         n: cython.Py_ssize_t = self.grid.n
         n_members: cython.Py_ssize_t = members.shape[0]
         scratch = borrow("scratch", 12 * n + 4)

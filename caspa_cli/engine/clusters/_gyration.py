@@ -25,7 +25,6 @@ def gather(
 
     The moments are the weight, the three first moments, then xx, yy, zz, xy, yz, zx.
     """
-    row: int32_t
     n: cython.Py_ssize_t = forest.grid.n
     labels, moments = np.empty(n, np.int32), np.zeros((roots.shape[0], 10))
     scratch = borrow("scratch", 4 * n)
@@ -43,7 +42,6 @@ def gather(
 @cython.nogil
 @cython.exceptval(check=False)
 def stitched_place(forest: Forest, index: int32_t, point: cython.p_double) -> cython.void:
-    k: cython.int
     for k in range(3):
         point[k] = forest.grid.wrapped[index][k] + (
             forest.offset[index][0] * forest.grid.lattice[0][k]
@@ -67,8 +65,6 @@ def gather_slab(
     weighted: cython.bint = weights is not None
     arm = declare(double[3])
     spare = declare(double[10], [0] * 10)
-    index: int32_t
-    k: cython.int
     with cython.nogil:
         for index in range(begin, grid.n):
             root: int32_t = forest.parent[index]
@@ -111,9 +107,6 @@ def place_rows(
 ) -> None:
     dual: cython.const[double][:, ::1] = grid.cell.dual
     vectors: cython.const[double][:, ::1] = grid.cell.vectors
-    row: cython.Py_ssize_t
-    k: cython.int
-    axis: cython.int
     with cython.nogil:
         for row in range(begin, end):
             for axis in range(3):
@@ -148,8 +141,6 @@ def stitch_offset_points(
     begin: int32_t,
     end: int32_t,
 ) -> None:
-    index: int32_t
-    k: cython.int
     point = declare(double[3])
     with cython.nogil:
         for index in range(begin, end):
@@ -169,9 +160,6 @@ def windings(forest: Forest, roots: cython.const[int32_t][::1]) -> tuple[np.ndar
     copies_view: int64_t[::1] = copies
     lattice = declare(Lattice)
     vector = declare(int64_t[3])
-    row: cython.Py_ssize_t
-    k: cython.int
-    axis: cython.int
     for row in range(roots.shape[0]):
         if forest.lattice_of[roots[row]] == 0:
             continue
@@ -218,8 +206,6 @@ def shapes_of_rows(
 ) -> None:
     tensor = declare(double[3][3])
     axes = declare(double[3][3])
-    row: cython.Py_ssize_t
-    k: cython.int
     m: cython.int
     with cython.nogil:
         for row in range(begin, end):
@@ -260,7 +246,6 @@ def project(
     repeats = declare(double[3][3])
     q = declare(double[3][3])
     turned = declare(double[3][3])
-    i: cython.int
     j: cython.int
     k: cython.int
     dimension: cython.int = 0

@@ -33,9 +33,6 @@ EULER_SHARES = declare(cython.int[256], _euler_shares())
 
 def number_runs(field: cython.float[:, :, ::1], runs: int32_t[:, :, ::1]) -> int:
     """Give each node the number of its run: the nodes that follow each other in a row, on one side."""
-    i: Py_ssize_t
-    j: Py_ssize_t
-    k: Py_ssize_t
     run: int32_t = -1
     with cython.nogil:
         for i in range(field.shape[0]):
@@ -52,11 +49,6 @@ def join_runs(
     forest: Forest, field: cython.float[:, :, ::1], runs: int32_t[:, :, ::1], turns: int32_t[:, ::1]
 ) -> np.ndarray:
     """Link the runs that touch in a forest that has a point for each. Says of each run whether it is inside."""
-    i: Py_ssize_t
-    j: Py_ssize_t
-    k: Py_ssize_t
-    corner: cython.int
-    axis: cython.int
     last: Py_ssize_t = field.shape[2] - 1
     closed = declare(cython.int[3], np.any(turns, axis=1).tolist())
     shift = declare(int32_t[3])
@@ -120,10 +112,6 @@ class Tally:
         self.triangles, self.owners = triangles, owners
 
     def add(self, field: cython.float[:, :, ::1], labels: int32_t[:, :, ::1], closed: list[bool]) -> None:
-        i: Py_ssize_t
-        j: Py_ssize_t
-        k: Py_ssize_t
-        corner: cython.int
         euler: int64_t[::1] = self.euler
         wraps = declare(cython.int[3], closed)
         value_rows = declare(cython.p_float[4])
@@ -161,7 +149,6 @@ class Tally:
     @cython.exceptval(check=False)
     def cut(self, corners: cython.p_int) -> cython.void:
         """Share one tetrahedron between its two sides, taking the field as linear in it."""
-        k: cython.int
         inner = declare(cython.int[4])
         outer = declare(cython.int[4])
         points = declare(double[3][4])
@@ -199,8 +186,6 @@ class Tally:
         self, a: cython.p_double, b: cython.p_double, c: cython.p_double, inner: cython.int, outer: cython.int
     ) -> double:
         """Its area. If it is kept, it is turned to face the outer corner."""
-        k: cython.int
-        axis: cython.int
         u = declare(double[3], [0, 0, 0])
         v = declare(double[3], [0, 0, 0])
         for k in range(3):

@@ -69,11 +69,6 @@ class Thickness:
 
     def seed(self) -> None:
         """Next to the surface, its nearest point is down the gradient, and no farther than it is along an edge."""
-        i: Py_ssize_t
-        j: Py_ssize_t
-        k: Py_ssize_t
-        side: cython.int
-        m: cython.int
         around = declare(cython.float[6])
         slope = declare(cython.float[3])
         for i in range(self.shape[0]):
@@ -107,9 +102,6 @@ class Thickness:
 
     def sweep(self, axis: cython.int, way: cython.int) -> int:
         """Offer each node the point of the one before it. Counts those that came notably nearer."""
-        outer: Py_ssize_t
-        inner: Py_ssize_t
-        turn: Py_ssize_t
         n: Py_ssize_t = self.shape[axis]
         n_inner: Py_ssize_t = (self.shape[1] if axis == 0 else 1) * (self.shape[2] if axis < 2 else 1)
         step = declare(cython.float[3], [way * self.steps[axis][m] for m in range(3)])
@@ -139,7 +131,6 @@ class Thickness:
 
     def take_radii(self, n_pieces: int) -> None:
         """The field becomes the distance to the surface, and each piece is sampled in proportion to its largest."""
-        node: Py_ssize_t
         radii: cython.p_float = address(self.field[0, 0, 0])
         labels: cython.pointer[int32_t] = address(self.labels[0, 0, 0])
         vectors: cython.p_float = address(self.nearest[0, 0, 0, 0])
@@ -156,7 +147,6 @@ class Thickness:
         a: cython.int
         b: cython.int
         c: cython.int
-        m: cython.int
         step = declare(cython.float[3])
         own: cython.p_float = address(self.nearest[i, j, k, 0])
         radius: cython.float = self.field[i, j, k]
@@ -189,7 +179,6 @@ class Thickness:
     @cython.cfunc
     @cython.exceptval(check=False)
     def is_summit(self, i: Py_ssize_t, j: Py_ssize_t, k: Py_ssize_t) -> cython.bint:
-        way: cython.int
         for way in range(-1, 2, 2):
             x, y, z = self.beside(0, i + way), self.beside(1, j + way), self.beside(2, k + way)
             if max(self.field[i, j, z], self.field[i, y, k], self.field[x, j, k]) > self.field[i, j, k]:
@@ -197,9 +186,6 @@ class Thickness:
         return True
 
     def paint(self, n_pieces: int) -> np.ndarray:
-        i: Py_ssize_t
-        j: Py_ssize_t
-        k: Py_ssize_t
         covering: cython.float[:, :, ::1] = np.array(self.field)
         sums: double[:, ::1] = np.zeros((2, n_pieces))
         for i in range(self.shape[0]):
@@ -227,11 +213,6 @@ class Thickness:
         self, covering: cython.p_float, i: Py_ssize_t, j: Py_ssize_t, k: Py_ssize_t, radius: cython.float
     ) -> cython.void:
         """Half a step is added to its reach, since its centre is on a node and not on the ridge."""
-        axis: cython.int
-        m: cython.int
-        a: Py_ssize_t
-        b: Py_ssize_t
-        c: Py_ssize_t
         offset: Py_ssize_t
         centre = declare(Py_ssize_t[3], [i, j, k])
         counts = declare(Py_ssize_t[3], [0, 0, 0])

@@ -10,8 +10,6 @@ from cython.cimports.libc.math import floor
 
 def bring_in(places: double[:, ::1], shape: Sequence[int], closed: Sequence[bool]) -> None:
     """Wrap places into the grid, or hold them at its walls. The other kernels rely on this."""
-    particle: Py_ssize_t
-    k: cython.int
     counts = declare(double[3], list(shape))
     wraps = declare(cython.int[3], list(closed))
     with cython.nogil:
@@ -34,8 +32,6 @@ def around(
     shares: cython.p_double,
 ) -> cython.void:
     """The eight nodes around a place, and its share in each."""
-    k: cython.int
-    corner: cython.int
     nodes[0], shares[0] = 0, 1
     for k in range(3):
         low: Py_ssize_t = cast(Py_ssize_t, place[k])
@@ -48,8 +44,6 @@ def around(
 
 
 def spread(field: cython.float[:, :, ::1], places: cython.const[double][:, ::1], amount: double) -> None:
-    particle: Py_ssize_t
-    corner: cython.int
     nodes = declare(Py_ssize_t[8])
     shares = declare(double[8])
     values: cython.p_float = cython.address(field[0, 0, 0])
@@ -61,8 +55,6 @@ def spread(field: cython.float[:, :, ::1], places: cython.const[double][:, ::1],
 
 
 def sample(field: cython.float[:, :, ::1], places: cython.const[double][:, ::1]) -> np.ndarray:
-    particle: Py_ssize_t
-    corner: cython.int
     nodes = declare(Py_ssize_t[8])
     shares = declare(double[8])
     values: cython.p_float = cython.address(field[0, 0, 0])

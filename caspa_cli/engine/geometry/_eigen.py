@@ -10,10 +10,6 @@ def diagonalise(matrix: cython.pointer[double[3]], axes: cython.pointer[double[3
 
     The eigenvalues are left on the diagonal, ascending. What lies outside the leading block has no meaning after.
     """
-    p: cython.int
-    q: cython.int
-    k: cython.int
-    _sweep: cython.int
     scale: double = 0
     for k in range(size):
         scale += fabs(matrix[k][k])
@@ -42,7 +38,6 @@ def rotate(
     matrix: cython.pointer[double[3]], axes: cython.pointer[double[3]], p: cython.int, q: cython.int
 ) -> cython.void:
     """The plane rotation that clears entry (p, q)."""
-    k: cython.int
     r: cython.int = 3 - p - q
     off: double = matrix[p][q]
     half_gap: double = 0.5 * (matrix[q][q] - matrix[p][p])

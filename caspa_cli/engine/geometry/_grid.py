@@ -27,7 +27,6 @@ LOOKAHEAD = declare(cython.int, 24)  # points by which a prefetch leads its use
 class Grid:
     def __init__(self, positions: np.ndarray, cell: object, reach: double) -> None:
         """`positions` is C-contiguous (n, 3) float32 or float64, and bounded. With `reach` 0 nothing is searched."""
-        k: cython.int
         self.n = len(positions)
         self.cell = cell
         self.reach = reach
@@ -65,7 +64,6 @@ class Grid:
 
     def choose_cells(self) -> None:
         """Cells are at least `reach` wide. If they outnumber the points by far, they share a table of buckets."""
-        k: cython.int
         longest: double = max(self.extent[0], self.extent[1], self.extent[2])
         if self.reach and longest > MAX_EXTENT_IN_CUTOFFS * self.reach:
             raise InputError(f"the system is {longest:g} across, which is over {MAX_EXTENT_IN_CUTOFFS:g} cutoffs")
@@ -95,7 +93,6 @@ class Grid:
 
     def crowding(self) -> float:
         """How many other points share a point's cell, on average. The search takes time in proportion."""
-        bucket: uint64_t
         total: double = 0
         for bucket in range(self.n_buckets):
             count: double = self.starts[bucket + 1] - self.starts[bucket]
@@ -110,8 +107,6 @@ class Grid:
 
     def vectors(self, rows: cython.const[int32_t][:, ::1]) -> np.ndarray:
         """From i to j, for rows of (i, j, shift), or to the nearest image for rows of (i, j)."""
-        row: cython.Py_ssize_t
-        k: cython.int
         nearest = declare(int32_t[3])
         vectors = np.empty((rows.shape[0], 3))
         vector: double[:, ::1] = vectors
@@ -132,7 +127,6 @@ class Grid:
         self.searched = None
 
     def in_frame(self, vector: cython.p_const_double, local: cython.p_double) -> cython.void:
-        k: cython.int
         for k in range(3):
             local[k] = vector[k]
         if not self.upright:
@@ -141,8 +135,6 @@ class Grid:
 
     def wrap(self, particle: cython.Py_ssize_t, point: cython.p_double, local: cython.p_double) -> cython.void:
         """A particle's image in the brick, and its coordinates there. One that is inside already keeps every bit."""
-        k: cython.int
-        axis: cython.int
         relative = declare(double[3])
         for axis in range(3):
             if self.single:
@@ -163,15 +155,12 @@ class Grid:
             local[axis] -= self.corner[axis]
 
     def bucket_of(self, local: cython.p_const_double) -> uint32_t:
-        k: cython.int
         place = declare(int64_t[3])
         for k in range(3):
             place[k] = min(max(cast(int64_t, local[k] * self.per_length[k]), 0), self.n_cells[k] - 1)
         return (1 + place[0] + place[1] * self.stride_y + place[2] * self.stride_z) & self.mask
 
     def bound_open_directions(self) -> cython.void:
-        k: cython.int
-        particle: int32_t
         point = declare(double[3])
         local = declare(double[3])
         low = declare(double[3], [INFINITY, INFINITY, INFINITY])
@@ -187,7 +176,6 @@ class Grid:
 
     def sort(self) -> None:
         """Counting sort. Each pass jumps about in one array only, so that many cache misses are under way at once."""
-        particle: int32_t
         bucket: uint64_t
         starts: cython.pointer[int32_t] = self.starts
         keys: cython.pointer[uint32_t] = self.buckets
@@ -211,7 +199,6 @@ class Grid:
         side_by_side(self.fill_sorted, parts)
 
     def find_buckets(self, begin: int32_t, end: int32_t) -> None:
-        particle: int32_t
         point = declare(double[3])
         local = declare(double[3])
         with cython.nogil:
@@ -220,15 +207,12 @@ class Grid:
                 self.buckets[particle] = self.bucket_of(local)
 
     def take_indices(self, begin: int32_t, end: int32_t) -> None:
-        particle: int32_t
         with cython.nogil:
             for particle in range(begin, end):
                 prefetch(self.order + self.buckets[min(particle + LOOKAHEAD, end - 1)])
                 self.order[self.buckets[particle]] = particle
 
     def fill_sorted(self, begin: int32_t, end: int32_t) -> None:
-        k: cython.int
-        index: int32_t
         point = declare(double[3])
         local = declare(double[3])
         width: cython.Py_ssize_t = 12 if self.single else 24
@@ -252,8 +236,6 @@ class Grid:
         end: int32_t,
     ) -> None:
         """Each particle's image in the brick, plus row 1 + its label of `moves`."""
-        k: cython.int
-        particle: int32_t
         point = declare(double[3])
         local = declare(double[3])
         with cython.nogil:
@@ -270,7 +252,6 @@ class Grid:
 
     def locate(self, index: int32_t, local: cython.p_double) -> cython.void:
         """A point's coordinates in the brick, in full precision."""
-        k: cython.int
         relative = declare(double[3])
         for k in range(3):
             relative[k] = self.wrapped[index][k] - self.origin[k]
@@ -285,7 +266,6 @@ class Grid:
 
     def distance(self, i: int32_t, j: int32_t, shift: cython.pointer[cython.const[int32_t]]) -> double:
         """The one definition of a contact's length."""
-        k: cython.int
         squared: double = 0
         for k in range(3):
             gap: double = self.gap(i, j, shift, k)
@@ -296,8 +276,6 @@ class Grid:
         self, i: int32_t, j: int32_t, vector: cython.p_const_double, shift: cython.pointer[int32_t]
     ) -> cython.void:
         """The shift of point i that leaves point j at about `vector` from it."""
-        k: cython.int
-        axis: cython.int
         gap = declare(double[3])
         local = declare(double[3])
         for axis in range(3):
@@ -310,8 +288,6 @@ class Grid:
 
     def nearest_shift(self, i: int32_t, j: int32_t, shift: cython.pointer[int32_t]) -> cython.void:
         """The shift that brings point i nearest to point j."""
-        k: cython.int
-        neighbour: cython.int
         zero = declare(double[3], [0, 0, 0])
         rounded = declare(int32_t[3])
         trial = declare(int32_t[3])

@@ -10,8 +10,6 @@ LARGEST_ENTRY = declare(int64_t, 2**31 - 1)  # products of two such still fit
 
 
 def add_vector(lattice: cython.pointer[Lattice], a: int64_t, b: int64_t, c: int64_t) -> cython.void:
-    column: cython.int
-    k: cython.int
     vector = declare(int64_t[3], [a, b, c])
     changed: cython.bint = False
     for column in range(3):
@@ -45,7 +43,6 @@ def subtract_multiple(
     lattice: cython.pointer[Lattice], vector: cython.pointer[int64_t], row: cython.pointer[int64_t], column: cython.int
 ) -> cython.void:
     """Bring `vector[column]` into [0, pivot)."""
-    k: cython.int
     times: int64_t = vector[column] if row[column] == 1 else vector[column] // row[column]
     times -= times * row[column] > vector[column]  # C rounds towards zero
     for k in range(column, 3):
@@ -55,7 +52,6 @@ def subtract_multiple(
 
 def reduce_vector(lattice: cython.pointer[cython.const[Lattice]], vector: cython.pointer[int64_t]) -> cython.void:
     """Make it the same for all vectors that differ by one of the lattice, and so zero for those in it."""
-    column: cython.int
     spare: Lattice = lattice[0]
     for column in range(3):
         if spare.rows[column][column]:
@@ -69,7 +65,6 @@ def is_everything(lattice: cython.pointer[cython.const[Lattice]], rank: cython.i
 
 def count_copies(lattice: cython.pointer[cython.const[Lattice]]) -> int64_t:
     """The index of the lattice among all integer vectors of its span: the common divisor of its largest minors."""
-    k: cython.int
     rows = declare(cython.pointer[cython.const[int64_t]][3])
     n_rows: cython.int = 0
     for k in range(3):

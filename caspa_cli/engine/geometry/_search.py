@@ -33,7 +33,6 @@ class Neighbours:
 
         Neither may pass the grid's reach. The user of this class must set `search.tags`.
         """
-        k: cython.int
         self.grid = grid
         self.radius = radius
         self.by_kind = kinds is not None
@@ -88,7 +87,6 @@ class Neighbours:
         count: cython.int,
     ) -> cython.void:
         """An empty run is written and not counted, which spares a branch."""
-        k: cython.int
         n_runs: cython.Py_ssize_t = self.n_runs
         n_candidates: int32_t = self.n_candidates
         query: int32_t = self.n_queries
@@ -110,7 +108,6 @@ class Neighbours:
         self.add_runs(begins, ends, 1 + wraps)
 
     def close_query(self, index: int32_t, shift: cython.pointer[cython.const[int32_t]], skip: int32_t) -> cython.bint:
-        k: cython.int
         self.queries[self.n_queries].skip = skip
         self.query_points[self.n_queries].index = index
         for k in range(3):
@@ -120,7 +117,6 @@ class Neighbours:
 
     def ask(self, index: int32_t, skip: int32_t) -> cython.bint:
         """Ask what touches a point inside the brick, in half the stencil. True means: answer before asking more."""
-        row: cython.int
         bucket: uint64_t = self.grid.buckets[index]
         if self.grid.mask == UNHASHED and self.n_ahead == 4:  # the usual case, in which no run wraps
             starts: cython.pointer[int32_t] = self.grid.starts + bucket
@@ -140,10 +136,6 @@ class Neighbours:
 
     def ask_image(self, skip: int32_t) -> cython.bint:
         """The same for the image that `next_image` has come to, in the whole stencil."""
-        k: cython.int
-        level: cython.int
-        y: int64_t
-        z: int64_t
         point = declare(double[3])
         low = declare(int64_t[3])
         high = declare(int64_t[3])
@@ -168,7 +160,6 @@ class Neighbours:
 
     def answer(self) -> int32_t:
         """Fill `search` with the batch's exact contacts, and count them. `query_points` holds until the next query."""
-        k: int32_t
         n_hits: int32_t = self.filter(address(self.search), self.runs, self.n_runs)
         self.effort += self.n_candidates + 16 * cast(int64_t, n_hits) + 1024
         self.n_queries = self.n_runs = self.n_candidates = 0
@@ -211,7 +202,6 @@ class Neighbours:
 
     def next_near_face(self) -> cython.bint:
         """A positive shift brings only points near a lower face back near the brick."""
-        k: cython.int
         margin = declare(cython.float[3])
         for k in range(3):
             margin[k] = cast(cython.float, self.radius + self.rounding if k < self.grid.rank else -1e38)
@@ -231,7 +221,6 @@ class Neighbours:
 
     def start_level(self, level: cython.int) -> cython.void:
         """Find the range of `shift[level]` that stays near the brick, given the shifts of the levels above."""
-        k: cython.int
         if level >= self.grid.rank:
             self.image.shift[level] = self.image.last[level] = 0
             return

@@ -18,8 +18,6 @@ def count_in_shells(grid: Grid, species: np.ndarray, n_species: int, n_bins: int
     counts = np.zeros((n_species, n_bins + 1), np.int64)
     count: int64_t[:, ::1] = counts
     per_length: double = n_bins / grid.reach
-    index: int32_t
-    hit: int32_t
     for index in range(grid.n):
         if of_index[index] >= 0:
             continue

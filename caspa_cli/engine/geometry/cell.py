@@ -9,7 +9,6 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from caspa_cli.engine.compute._scans import all_below
 from caspa_cli.errors import InputError
 
 Periodic = tuple[bool, bool, bool]
@@ -17,6 +16,7 @@ OPEN: Periodic = (False, False, False)
 CLOSED: Periodic = (True, True, True)
 
 MAX_CUTOFF_IN_HEIGHTS = 20
+_LARGEST = 1e30  # so that volumes do not overflow
 _FLAT = 1e-12  # a height below this share of its vector's length is rounding error
 
 
@@ -140,7 +140,7 @@ def make_cell(vectors: np.ndarray | None, periodic: Periodic = CLOSED, origin: A
 @lru_cache(maxsize=4)  # most runs keep one cell throughout
 def _make_cell(rows: bytes, periodic: Periodic, corner: bytes) -> Cell:
     vectors, origin = np.frombuffer(rows).reshape(3, 3).copy(), np.frombuffer(corner).copy()
-    if len(origin) != 3 or not all_below(np.frombuffer(rows + corner), 1e30):
+    if len(origin) != 3 or not (np.abs(np.frombuffer(rows + corner)) < _LARGEST).all():
         raise InputError("the cell and its origin must be finite numbers")
     rank = sum(periodic)
     frame = _frame_along(vectors[list(periodic)])

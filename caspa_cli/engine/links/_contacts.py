@@ -32,8 +32,6 @@ class Contacts:
 
     def take(self, enough: cython.Py_ssize_t) -> tuple[np.ndarray, np.ndarray]:
         """The next contacts, until there are `enough` or no more: rows of (i, j, shift), and their lengths."""
-        hit: int32_t
-        k: cython.int
         sift: cython.bint = self.known is not None
         rows = np.empty((min(enough, 4 * cython.cast(cython.Py_ssize_t, self.grid.n)) + 4096, 5), np.int32)
         lengths = np.empty(len(rows))

@@ -17,8 +17,6 @@ from cython.cimports.libc.stdint import int32_t, int64_t
 @cython.exceptval(check=False)
 def shorten(gap: cython.p_double, lattice: cython.p_const_double, dual: cython.p_const_double) -> double:
     """Replace a vector by its image that spans at most half of each lattice vector. Gives its squared length."""
-    k: cython.int
-    axis: cython.int
     for k in range(3):
         boxes: double = gap[0] * dual[3 * k] + gap[1] * dual[3 * k + 1] + gap[2] * dual[3 * k + 2]
         boxes = round_down(boxes + 0.5)
@@ -37,8 +35,6 @@ def bond_vectors(
     vectors, squares = np.empty((bonds.shape[0], 3)), np.empty(bonds.shape[0])
     vector: double[:, ::1] = vectors
     square: double[::1] = squares
-    bond: cython.Py_ssize_t
-    k: cython.int
     with cython.nogil:
         for bond in range(bonds.shape[0]):
             for k in range(3):
@@ -66,9 +62,6 @@ def join_nearest(
     longest: double = 0
     move = declare(double[3])
     gap = declare(double[3])
-    at: cython.Py_ssize_t
-    placed: cython.Py_ssize_t
-    k: cython.int
     with cython.nogil:
         while n_waiting:
             for k in range(3):

@@ -65,8 +65,6 @@ class BoxTree:
     @cython.nogil
     @cython.exceptval(check=False)
     def bound(self, box: cython.pointer[Box], first: int32_t, end: int32_t) -> cython.void:
-        at: int32_t
-        k: cython.int
         box.first, box.end, box.left, box.is_uniform = first, end, 0, True
         for k in range(3):
             box.low[k], box.high[k] = INFINITY, -INFINITY
@@ -79,8 +77,6 @@ class BoxTree:
     @cython.nogil
     @cython.exceptval(check=False)
     def build(self, box: cython.pointer[Box], first: int32_t, end: int32_t, depth: cython.int) -> cython.void:
-        at: int32_t
-        k: cython.int
         self.bound(box, first, end)
         if end - first <= LEAF:
             return
@@ -103,8 +99,6 @@ class BoxTree:
 
     def survey(self) -> None:
         """Learn what the forest has joined by now."""
-        at: int32_t
-        number: int32_t
         with cython.nogil:
             for at in range(self.grid.n):
                 self.places[at, 0] = self.forest.place(self.indices[at], address(self.places[at, 1]))
@@ -128,8 +122,6 @@ class BoxTree:
 
     def contacts(self, shifts: cython.const[int32_t][:, ::1], reach: double) -> tuple[np.ndarray, np.ndarray]:
         """Rows of (i, j, shift) within `reach`, and their lengths: all that can change the forest."""
-        number: cython.Py_ssize_t
-        k: cython.int
         self.survey()
         self.reach, self.n_found = reach, 0
         with cython.nogil:
@@ -154,7 +146,6 @@ class BoxTree:
     @cython.exceptval(check=False)
     def squared_gap(self, one: cython.pointer[Box], other: cython.pointer[Box]) -> double:
         """A little less than that of any contact from the first box, moved, to the second."""
-        k: cython.int
         total: double = 0
         for k in range(3):
             gap: double = max(one.low[k] + self.moved[k] - other.high[k], other.low[k] - one.high[k] - self.moved[k])
@@ -166,7 +157,6 @@ class BoxTree:
     @cython.nogil
     @cython.exceptval(check=False)
     def visit(self, one: cython.pointer[Box], other: cython.pointer[Box]) -> cython.void:
-        at: int32_t
         point = declare(Box)
         if self.squared_gap(one, other) >= self.reach * self.reach:
             return
@@ -200,9 +190,6 @@ class BoxTree:
     @cython.exceptval(check=False)
     def seek_shortest(self, one: cython.pointer[Box], other: cython.pointer[Box]) -> cython.void:
         """Branch and bound, the nearer half first."""
-        i: int32_t
-        j: int32_t
-        k: cython.int
         if not (one.left or other.left):
             for i in range(one.first, one.end):
                 for j in range(other.first, other.end):
@@ -233,7 +220,6 @@ class BoxTree:
     @cython.nogil
     @cython.exceptval(check=False)
     def keep_best(self) -> cython.void:
-        k: cython.int
         if self.best.length >= self.reach:
             return
         if self.n_found == self.capacity:

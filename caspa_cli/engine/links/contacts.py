@@ -13,6 +13,8 @@ _BATCH = 1 << 15  # contacts, so that a batch stays in cache
 
 def sorted_contacts(sites: Sites) -> Iterator[tuple[Grid, np.ndarray, np.ndarray]]:
     """Every contact once: the grid, rows of (i, j, shift) in its sorted indices, and their lengths."""
+    if sites.cutoff is None and sites.pairs is None:
+        return
     grid, neighbours = sites.search()
     contacts = neighbours and Contacts(neighbours)
     while contacts and not contacts.done:

@@ -14,6 +14,7 @@ from caspa_cli.errors import warn
 _MOST_COMPARISONS = 10**7  # in one molecule. Past that, its pieces follow each other as they are listed
 _LONG_BOND = 6  # times the median
 _NEAR_HALF = 0.4  # of a cell vector
+_LONG_STEP = 3  # times the median; particles listed so far apart are of two pieces of a molecule
 
 
 def bonded_molecules(n: int, bonds: np.ndarray) -> np.ndarray:
@@ -34,7 +35,7 @@ def check_bond_lengths(frame: Frame, bonds: np.ndarray) -> None:
         return
     cell = frame.cell
     vectors, squares = nearest_vectors(frame.positions, bonds, cell)
-    longest, usual = np.sqrt(squares.max()), np.sqrt(np.median(squares[:: len(squares) // 200 + 1]))
+    longest, usual = np.sqrt(squares.max()), np.sqrt(np.median(squares[:: len(squares) // 200 + 1]))  # of a sample
     if longest > _LONG_BOND * usual > 0:
         fault = f"where most are about {usual:.3g}"
     elif longest > _NEAR_HALF * cell.thinnest and np.abs(vectors @ cell.reciprocal.T).max() > _NEAR_HALF:
@@ -141,7 +142,7 @@ def _place_by_guess(frame: Frame, points: np.ndarray, loose: _Loose, is_compact:
     is_inner = np.diff(loose.molecule) == 0
     is_far = is_inner & (np.abs(steps @ cell.reciprocal.T).max(axis=1) > _NEAR_HALF)
     is_ambiguous = (is_far & (is_compact & (n_pieces == n_members))[loose.molecule[1:]]).any()
-    is_short = squares < min(9 * np.median(squares[is_inner]), (cell.thinnest / 4) ** 2)
+    is_short = squares < min(_LONG_STEP**2 * np.median(squares[is_inner]), (cell.thinnest / 4) ** 2)
     for number in np.flatnonzero(~is_compact):
         start, end = loose.starts[number : number + 2]
         own, pieces, size = points[start:end], loose.piece[start:end], end - start

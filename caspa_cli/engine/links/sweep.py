@@ -8,15 +8,17 @@ from itertools import chain
 import numpy as np
 
 from caspa_cli.engine.clusters._forest import Forest
-from caspa_cli.engine.clusters.measure import Census, LinkBatch, Sites, add_links, take_census
+from caspa_cli.engine.clusters.measure import Census, Sites, add_links, take_census
 from caspa_cli.engine.geometry._grid import Grid
 from caspa_cli.engine.geometry._search import Neighbours
 from caspa_cli.engine.geometry.cell import Cell
 from caspa_cli.engine.geometry.positions import make_grid
 from caspa_cli.engine.links._contacts import Contacts
 from caspa_cli.engine.links._tree import BoxTree
+from caspa_cli.engine.links.contacts import contact_links
 
 _GROWTH = 1.5  # of the reach, from one shell to the next
+_FIRST_REACH = 0.9  # of the mean spacing, at about which percolation begins. It affects only the speed
 _CROWDING_FOR_SWEEPS, _CROWDING_FOR_THRESHOLDS = 24, 2  # other points in a point's cell, beyond which lists get long
 
 
@@ -36,7 +38,8 @@ class _Sweep:
         self._starts_joined = 0 < low <= grid.reach
         by_kind = () if sites.pairs is None else (self._kinds, self._varies * low)
         self.forest = Forest(grid, Neighbours(grid, low, *by_kind) if self._starts_joined else None)
-        add_links(self.forest, chain(sites.links, _fixed_contacts(sites)))
+        fixed = contact_links(sites._replace(cutoff=None))  # those of the pairs of types with cutoffs of their own
+        add_links(self.forest, chain(sites.links, fixed))
 
     def shells(self) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
         """Each reach, with rows of contacts and their lengths. The caller links a shell before it takes the next."""
@@ -63,15 +66,8 @@ def _sparse_grid(sites: Sites, reach: float, crowding: float) -> Grid:
         grid = make_grid(sites.positions, sites.cell, reach)
         if (found := grid.crowding()) <= crowding:
             break
-        reach *= max((crowding / found / 2) ** (1 / 3), 0.05)
+        reach *= max((crowding / found / 2) ** (1 / 3), 0.05)  # aims at half the crowding, by bounded steps
     return grid
-
-
-def _fixed_contacts(sites: Sites) -> Iterator[LinkBatch]:
-    """Those of the pairs of types that have cutoffs of their own."""
-    if sites.pairs is None or not np.nan_to_num(sites.pairs.cutoffs).any():
-        return
-    yield LinkBatch(*Forest(*sites._replace(cutoff=None).search()).as_links())
 
 
 def _shifts_within(cell: Cell, reach: float) -> np.ndarray:
@@ -112,10 +108,9 @@ def thresholds(sites: Sites, max_cutoff: float) -> list[float]:
     cell.check_cutoff(max_cutoff)
     if not (len(positions) and cell.rank):
         return [math.inf] * 3
-    # Percolation begins at about the mean spacing. This affects only the speed.
     spans = [*cell.heights, *(np.ptp(positions @ axis) for axis in cell.frame[cell.rank :])]
     spacing = ((np.cumprod(sorted(spans, reverse=True)) / len(positions)) ** (1 / np.arange(1, 4))).max()
-    growing = _Sweep(sites, 0, 0.9 * spacing, max_cutoff, _CROWDING_FOR_THRESHOLDS)
+    growing = _Sweep(sites, 0, _FIRST_REACH * spacing, max_cutoff, _CROWDING_FOR_THRESHOLDS)
     forest, shells = growing.forest, growing.shells()
     found = [0.0] * forest.max_dimension
     while len(found) < cell.rank and (shell := next(shells, None)):

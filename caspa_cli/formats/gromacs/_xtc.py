@@ -113,8 +113,6 @@ def decode(
     near = declare(int64_t[3])
     done: int64_t = 0
     run: int64_t = 0
-    member: int64_t
-    k: cython.int
     in_range: cython.bint = True
     with cython.nogil:
         while done < n_particles and bits.at < 8 * n_bytes and NARROWEST <= width <= WIDEST:

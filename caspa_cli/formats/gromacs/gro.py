@@ -48,13 +48,8 @@ class Gro(CountedFrames):
             except ValueError:
                 raise LineError("the box must be 3 or 9 numbers; mend the line", len(data.rstrip())) from None
         time, step = time_and_step_in(title)
-        return Frame(
-            positions,
-            self.anonymous(len(positions)),
-            np.array([[xx, xy, xz], [yx, yy, yz], [zx, zy, zz]]),
-            step=step,
-            time=time,
-        )
+        vectors = np.array([[xx, xy, xz], [yx, yy, yz], [zx, zy, zz]])
+        return Frame(positions, self.anonymous(len(positions)), vectors, step=step, time=time)
 
 
 class GroWriter(writer.Writer):

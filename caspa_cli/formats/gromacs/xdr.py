@@ -7,7 +7,7 @@ import struct
 from array import array
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,9 +68,6 @@ class _Xdr(Source):
     def parse_head(data: bytes) -> _Head | None:
         """None if the header cannot be right."""
         raise NotImplementedError
-
-    def open(self) -> BinaryIO:
-        return open(self.path, "rb")
 
     def completed(self, frame: int, positions: np.ndarray, box: np.ndarray | None, n_particles: int) -> Frame:
         assert self.steps is not None

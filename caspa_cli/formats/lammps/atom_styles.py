@@ -53,13 +53,13 @@ def hybrid_candidates(extra: np.ndarray, is_bonded: bool, spins: bool | None, ha
         and all(_fits(name, values, has_ellipsoids) for name, values in zip(columns[5:], extra.T, strict=True))
     ]
 
-    def doubtfulness(columns: list[str]) -> tuple[int, bool, int]:
+    def unlikeliness(columns: list[str]) -> tuple[int, bool, int]:
         named = dict(zip(columns[5:], extra.T, strict=True))
         # LAMMPS works a density out from a mass, so it is the number with many digits.
         is_odd = "diameter" in named and not np.array_equal(named["diameter"], named["diameter"].round(8))
         return -len(np.unique(named.get("mol", []))), is_odd, columns.count("_")
 
-    return sorted(fitting, key=doubtfulness)
+    return sorted(fitting, key=unlikeliness)
 
 
 def _hybrid_layouts(n_extra: int) -> Iterator[list[str]]:

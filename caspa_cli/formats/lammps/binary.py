@@ -3,7 +3,6 @@
 import os
 import struct
 from array import array
-from typing import BinaryIO
 
 import numpy as np
 
@@ -45,9 +44,6 @@ class BinaryDump(Source):
         self.steps, self.n_frames = np.array(steps), len(steps)
         if self.offsets[-1] < size:
             self.warn_incomplete()
-
-    def open(self) -> BinaryIO:
-        return open(self.path, "rb")
 
     def _take(self, layout: str) -> tuple:
         return struct.unpack("<" + layout, self.handle.read(struct.calcsize("<" + layout)))

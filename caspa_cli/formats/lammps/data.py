@@ -146,11 +146,8 @@ class _Parser:
         found: dict[str, np.ndarray] = {}
         for section, (_, _, names) in self.sections.items():
             names = names or ["mol"] * (section == "Molecules")
-            if (
-                section != "Atoms"
-                and {"mol", "q", "rmass"} & set(names)
-                and len(self._first_row(section)) == 1 + len(names)
-            ):
+            is_of_use = section != "Atoms" and {"mol", "q", "rmass"} & set(names)
+            if is_of_use and len(self._first_row(section)) == 1 + len(names):
                 names = ["id", *("mass" if name == "rmass" else name for name in names)]
                 numbers = self._rows(section, len(ids), names, _KINDS).numbers
                 order = np.argsort(numbers["id"])
@@ -175,14 +172,14 @@ class _Parser:
     def _fits(self, style: str) -> bool:
         """Whether reading in this style gives whole molecule numbers and uses the declared types, up to the last."""
         try:
-            types = self._rows("Atoms", self._count("atoms"), STYLES[style].split(), {"mol": int, "type": str}).labels[
-                "type"
-            ]
+            rows = self._rows("Atoms", self._count("atoms"), STYLES[style].split(), {"mol": int, "type": str})
         except LineError:
             return False
         labels = {label.decode(errors="replace") for _, _, label in self._pairs("Atom Type Labels")}
         n_types = self._count("atom types")
-        return all(name in labels or (name.isdecimal() and 1 <= int(name) <= n_types) for name in types.names)
+        return all(
+            name in labels or (name.isdecimal() and 1 <= int(name) <= n_types) for name in rows.labels["type"].names
+        )
 
     def _cell(self) -> tuple[np.ndarray | None, np.ndarray | None]:
         if "avec" in self.header:

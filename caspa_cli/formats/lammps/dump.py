@@ -36,12 +36,7 @@ class Dump(DumpFrames):
             header = parse_header(data)
             axes, _, kinds = wanted_columns(header, wanted)
             read = partial(parse_rows, data, header.body, header.count, header.columns, axes=axes, kinds=kinds)
-            can_skip = (
-                wanted.only_types
-                and header.count >= _WORTH_SKIPPING
-                and "id" in header.columns
-                and "type" in header.columns
-            )
+            can_skip = wanted.only_types and header.count >= _WORTH_SKIPPING and {"id", "type"} <= set(header.columns)
             rows = read(only=("type", wanted.only_types) if can_skip else None)
             if len(rows.positions) < header.count and is_flat(rows.positions):  # the rest tell whether it is 2-d
                 rows = read()

@@ -161,9 +161,9 @@ class DumpFrames(TextSource):
         expected = int(header.count * bytes_per_row)
         if self.access != "random" or expected < 16_384:
             return None
-        doubt = expected // 100 + 1024
-        window_start = body + expected - doubt
-        item = _find_item(self.handle.read(window_start, 2 * doubt))
+        margin = expected // 100 + 1024
+        window_start = body + expected - margin
+        item = _find_item(self.handle.read(window_start, 2 * margin))
         if item < 512:
             return None
         try:

@@ -168,7 +168,5 @@ def label_attributes(particles: Particles) -> dict[Any, np.ndarray]:
         attributes.Atomnames: ("typelabel", "element", "type"),
         attributes.Elements: ("element",),
     }
-    kinds = {
-        attribute: [kind for kind in wanted if kind in particles.labels] for attribute, wanted in preferences.items()
-    }
-    return {attribute: particles.labels[present[0]].words() for attribute, present in kinds.items() if present}
+    kinds = {attribute: particles.label_of(wanted) for attribute, wanted in preferences.items()}
+    return {attribute: labels.words() for attribute, labels in kinds.items() if labels}

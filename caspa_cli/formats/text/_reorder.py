@@ -8,7 +8,6 @@ from cython.cimports.libc.string import memcpy
 
 
 def is_ascending(ids: cython.const[int64_t][::1]) -> bool:
-    row: cython.Py_ssize_t
     for row in range(1, ids.shape[0]):  # noqa: SIM110
         if ids[row] <= ids[row - 1]:
             return False
@@ -20,7 +19,6 @@ def ascending_order(ids: cython.const[int64_t][::1]) -> np.ndarray | None:
     n: cython.Py_ssize_t = ids.shape[0]
     lowest: int64_t = INT64_MAX
     highest: int64_t = 0
-    row: cython.Py_ssize_t
     for row in range(n):
         lowest, highest = min(lowest, ids[row]), max(highest, ids[row])
     if lowest < 0 or highest - lowest >= 16 * n:
@@ -46,7 +44,6 @@ def take(values: np.ndarray, order: cython.const[int64_t][::1]) -> np.ndarray:
     source: cython.p_char = cython.cast(cython.p_char, start_of(values))
     target: cython.p_char = cython.cast(cython.p_char, start_of(taken))
     width: cython.Py_ssize_t = values.strides[0]
-    row: cython.Py_ssize_t
     for row in range(order.shape[0]):
         if width == 4:  # a copy of constant size needs no call
             memcpy(target + 4 * row, source + 4 * order[row], 4)
@@ -61,7 +58,6 @@ def alphabetise(
     codes: int32_t[::1], data: bytes, words: cython.const[int64_t][:, ::1], column: int64_t
 ) -> tuple[str, ...]:
     """A column's words in order, from the parser's table. Its codes are replaced to match, so that frames compare."""
-    row: cython.Py_ssize_t
     n_slots: cython.Py_ssize_t = words.shape[0] - 1
     own = []
     for row in range(n_slots):

@@ -188,7 +188,6 @@ def read_numbers(
     window: Text, entry: Entries, stride: int64_t, n_rows: cython.int, kind: int64_t, target: Bytes, step: int64_t
 ) -> cython.bint:
     """A window's column of numbers. Those that the vector code leaves are read one at a time."""
-    k: cython.int
     left = declare(Places)
     scale: int64_t = 0
     for k in range(read_column(window, entry, stride, n_rows, kind == INTEGER, target, step, left)):
@@ -218,7 +217,6 @@ def read_words(
     codes: cython.pointer[int32_t],
 ) -> cython.bint:
     """A window's column of words. With no `codes` they are only checked."""
-    k: cython.int
     n_slots: uint32_t = cast(uint32_t, words.shape[0] - 1)
     known = declare(int32_t[256])  # the codes of words of one character, which most types are
     memset(known, -1, cython.sizeof(known))
@@ -248,8 +246,6 @@ def keep_rows(
 
     Gives -1 if there are more line ends than rows, as where two short lines take the place of one.
     """
-    k: cython.int
-    entry: int64_t
     kept = declare(Places)
     n_wanted: cython.int = 0
     n_ends: cython.ushort = 0
@@ -301,8 +297,6 @@ def read_window(
 
     Anything unusual gives 0, and is left to `parse_rows`, which alone decides what is an error.
     """
-    column: int64_t
-    k: cython.int
     read: cython.bint
     entries = declare(Places)
     window: Text = at[0]
