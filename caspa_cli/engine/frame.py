@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import starmap
 from typing import Any, Literal, TypeVar, get_args
 
 import numpy as np
 
+from caspa_cli.engine.compute._scans import are_equal
 from caspa_cli.engine.geometry.cell import CLOSED, Cell, Periodic, make_cell
 from caspa_cli.errors import InputError
 
@@ -118,7 +120,7 @@ class Particles:
         labels = [(own, other.labels[kind]) for kind, own in self.labels.items()]
         arrays = [(getattr(self, name), getattr(other, name)) for name in ("ids", "molecules", "masses", "bonds")]
         arrays += [(own.codes, theirs.codes) for own, theirs in labels]
-        return all(a.names == b.names for a, b in labels) and all(a is b or np.array_equal(a, b) for a, b in arrays)
+        return all(a.names == b.names for a, b in labels) and all(starmap(are_equal, arrays))
 
 
 def is_flat(positions: np.ndarray) -> bool:

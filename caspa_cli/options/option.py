@@ -1,9 +1,9 @@
 """How an option is declared: as a key of a TypedDict, which type checkers read, annotated with an `Option`."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import cache
 from os import PathLike
-from typing import Any, Literal, NamedTuple, get_args, get_origin, get_type_hints
+from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 # Any keyword may be None, which is as if it were not given.
 Flag = bool | None
@@ -57,11 +57,8 @@ class Keyword(NamedTuple):
 
 @cache
 def keywords_of(options: Any) -> dict[str, Keyword]:
-    def each() -> Iterator[Keyword]:
-        types = get_type_hints(options)
-        for name, declared in options.__annotations__.items():
-            is_required = name in options.__required_keys__
-            about = (get_args(declared)[0] if is_required else declared).__metadata__[0]
-            yield Keyword(name, types[name], about, is_required)
-
-    return {keyword.name: keyword for keyword in each()}
+    keywords = {}
+    for name, declared in options.__annotations__.items():
+        annotated = get_args(declared)[0] if (is_required := name in options.__required_keys__) else declared
+        keywords[name] = Keyword(name, annotated.__origin__, annotated.__metadata__[0], is_required)
+    return keywords

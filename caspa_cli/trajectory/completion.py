@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from caspa_cli.engine.compute._scans import all_below
 from caspa_cli.engine.frame import Fact, Frame, Particles, is_flat
 from caspa_cli.engine.geometry.cell import CLOSED, Periodic, cell_vectors
 from caspa_cli.errors import InputError, log, warn
@@ -51,7 +52,7 @@ class Completion:
 
     def __call__(self, raw: Frame, segment: Source, index: int) -> Frame:
         particles = self._particles(raw.particles, segment)
-        if not np.isfinite(raw.positions).all():
+        if not all_below(raw.positions, math.inf):
             where = int(np.isfinite(raw.positions).all(axis=1).argmin())
             raise InputError(
                 f"particle {particles.identifiers[where]} is at {raw.positions[where].tolist()}, which is not finite; "

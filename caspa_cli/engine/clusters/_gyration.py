@@ -155,12 +155,13 @@ def windings(forest: Forest, roots: cython.const[int32_t][::1]) -> tuple[np.ndar
     """Each row's self-contact lattice in the vectors of the user's cell, and its number of copies."""
     in_cell: cython.const[int64_t][:, ::1] = forest.grid.cell.lattice_in_cell
     winding = np.zeros((roots.shape[0], 3, 3), np.int32)
-    copies = np.ones(roots.shape[0], np.int64)
+    copies = np.empty(roots.shape[0], np.int64)
     winding_view: int32_t[:, :, ::1] = winding
     copies_view: int64_t[::1] = copies
     lattice = declare(Lattice)
     vector = declare(int64_t[3])
     for row in range(roots.shape[0]):
+        copies_view[row] = 1
         if forest.lattice_of[roots[row]] == 0:
             continue
         memset(address(lattice), 0, cython.sizeof(Lattice))

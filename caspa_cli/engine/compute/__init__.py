@@ -1,1 +1,1 @@
-"""What every kernel shares: threads, vector instructions and kept buffers."""
+"""What every kernel shares: threads, vector instructions, kept buffers and scans of arrays."""

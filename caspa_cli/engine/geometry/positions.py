@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from caspa_cli.engine.compute._scans import all_below
 from caspa_cli.engine.geometry._grid import Grid
 from caspa_cli.engine.geometry.cell import Cell
 from caspa_cli.errors import InputError
@@ -23,7 +24,7 @@ def checked_positions(positions: ArrayLike, cell: Cell) -> np.ndarray:
     limit = min(MAX_COORDINATE, MAX_COORDINATE_IN_HEIGHTS * cell.thinnest)
     if not max(map(abs, cell.origin.tolist())) < limit:
         raise InputError(f"the cell's origin is farther from zero than the limit of {limit:g}")
-    if len(points) and not -limit < float(points.min()) <= float(points.max()) < limit:  # nor is nan
+    if not all_below(points, limit):
         particle = int(np.argmin((np.abs(points) < limit).all(axis=1)))
         raise InputError(
             f"the particle at index {particle} is at {points[particle].tolist()}; "

@@ -1,0 +1,27 @@
+"""Yes-or-no questions to whole arrays. With small frames, numpy's way of asking them is 5% of a run."""
+
+import cython
+import numpy as np
+from cython import cast, double
+from cython.cimports.caspa_cli.engine.compute.portable import start_of
+from cython.cimports.libc.math import fabs
+from cython.cimports.libc.string import memcmp
+
+
+def all_below(array: np.ndarray, limit: double) -> bool:
+    """Whether every number is smaller in size than the limit. Not so nan."""
+    numbers = np.ascontiguousarray(array, None if array.dtype == np.float32 else np.float64)
+    start: cython.p_void = start_of(numbers)
+    single: cython.bint = numbers.itemsize == 4
+    for k in range(cast(cython.Py_ssize_t, numbers.size)):
+        if not fabs(cast(cython.p_float, start)[k] if single else cast(cython.p_double, start)[k]) < limit:
+            return False
+    return True
+
+
+def are_equal(one: np.ndarray | None, other: np.ndarray | None) -> bool:
+    if one is None or other is None:
+        return one is other
+    if one.dtype != other.dtype or not (one.flags.c_contiguous and other.flags.c_contiguous):
+        return np.array_equal(one, other)
+    return one.shape == other.shape and memcmp(start_of(one), start_of(other), cast(cython.size_t, one.nbytes)) == 0
