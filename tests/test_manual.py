@@ -15,6 +15,7 @@ from support.cli import PROJECT, assert_tables_equal
 from caspa_cli import read_results
 from caspa_cli.commands.main import cli
 from caspa_cli.kinds import KINDS
+from caspa_cli.options.given import long_options
 
 PAGES = [PROJECT / "README.md", PROJECT / "data" / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 EXAMPLES = PROJECT / "docs" / "examples"
@@ -96,9 +97,7 @@ def test_links_options_and_targets_exist(page):
     text = page.read_text()
     for target in re.findall(r"\]\(([^)#]+)", text):
         assert (page.parent / target).exists()
-    options = {
-        name for command in cli.commands.values() for each in command.params for name in each.opts + each.secondary_opts
-    }
+    options = {flag for command in cli.commands for flag in long_options(command)}
     assert set(re.findall(r"`(--[a-z-]+)", text)) <= options | {"--help"}
     for target in re.findall(r"(?:`|^)make ([a-z]+)", text, re.MULTILINE):
         assert f"\n{target}:" in (PROJECT / "Makefile").read_text()

@@ -19,15 +19,21 @@ _FILE = click.Path(readable=False)  # checked where it is opened, since a missin
 
 class Command(click.Command):
     def __init__(self, name: str) -> None:
-        options, form = COMMANDS[name]
-        self._name, self._declared = name, long_options(name)
-        inputs = click.Argument(["inputs"], metavar=form, nargs=-1 if "..." in form else 1, required=True, type=_FILE)
-        params = [inputs, *(_click_option(flag, *about) for flag, about in self._declared.items())]
-        text = inspect.cleandoc(options.__doc__).replace("\nExample", "\n\b\nExample")  # which click does not wrap
-        super().__init__(name, params=params, callback=self._call, help=text, short_help=text.partition("\n")[0])
+        self._name = name
+        text = inspect.cleandoc(COMMANDS[name][0].__doc__).replace("\nExample", "\n\b\nExample")  # left unwrapped
+        super().__init__(name, callback=self._call, help=text, short_help=text.partition("\n")[0])
+
+    def get_params(self, ctx: click.Context) -> list[click.Parameter]:
+        if not self.params:  # only the command that runs pays for making them
+            form = COMMANDS[self._name][1]
+            inputs = click.Argument(
+                ["inputs"], metavar=form, nargs=-1 if "..." in form else 1, required=True, type=_FILE
+            )
+            self.params = [inputs, *(_click_option(flag, *about) for flag, about in long_options(self._name).items())]
+        return super().get_params(ctx)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        sections = {keyword.name: option.section for keyword, option in self._declared.values()}
+        sections = {keyword.name: option.section for keyword, option in long_options(self._name).values()}
         for section in SECTIONS:
             own = [each for each in self.get_params(ctx)[1:] if sections.get(str(each.name), SECTIONS[-1]) == section]
             if own:

@@ -1,6 +1,5 @@
 """The options of one call: those given, under their main names, and then those of its TOML file."""
 
-import tomllib
 from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import Any
@@ -38,6 +37,8 @@ def gathered(command: str, given: Mapping[str, Any]) -> dict[str, Any]:
 
 def _configured(path: Any, command: str) -> dict[str, Any]:
     """Top-level keys serve every command that has such an option, and a [command] table serves that one."""
+    import tomllib
+
     try:
         with open(path, encoding="utf-8-sig") as file:
             document = tomllib.loads(file.read())
