@@ -2,6 +2,9 @@
 
 import os
 import sys
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 
 _GRANTED_CPUS = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NCPUS", "PBS_NUM_PPN", "LSB_DJOB_NUMPROC", "NSLOTS")
 _RANK_COUNTS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
@@ -35,11 +38,28 @@ def usable_cpus() -> int:
 
 
 def available_memory() -> int:
-    """The job's, or else the machine's, in bytes."""
+    """In bytes: the least of the machine's, the scheduler's, the control groups' and the process's own limit."""
     per_cpu = (_first_number(("SLURM_MEM_PER_CPU",)) or 0) * (_first_number(_GRANTED_CPUS) or 1)
-    if megabytes := _first_number(("SLURM_MEM_PER_NODE",)) or per_cpu:
-        return megabytes << 20
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 8 << 30
+    granted = (_first_number(("SLURM_MEM_PER_NODE",)) or per_cpu) << 20
+    machine = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 8 << 30
+    return min(limit for limit in (machine, granted, *_linux_limits()) if limit > 0)
+
+
+@cache
+def _linux_limits(root: Path = Path("/")) -> list[int]:
+    if sys.platform != "linux":
+        return []
+    import resource
+
+    limits = [resource.getrlimit(resource.RLIMIT_AS)[0]]
+    with suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            folder, name = ("memory", "memory.limit_in_bytes") if "memory" in controllers else ("", "memory.max")
+            for group in (own := Path(path.lstrip("/")), *own.parents):  # a container sees its own group as the root
+                with suppress(OSError, ValueError):
+                    limits.append(int((root / "sys/fs/cgroup" / folder / group / name).read_text()))
+    return limits
 
 
 def copies_that_fit() -> int:
