@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.errors import InputError, listing
+from caspa_cli.errors import InputError, listing, log
 from caspa_cli.reports import summary, summary_text
 from caspa_cli.reports.compare import Matching
 from caspa_cli.reports.summary_text import Section
@@ -83,6 +83,9 @@ def kind_of(stored: Tables, serves: Callable[[Kind], object] = bool) -> Kind:
     """`serves` says of a kind whether it will do."""
     if stored.kind not in (names := [name for name, kind in KINDS.items() if serves(kind)]):
         raise InputError(f"{stored.name}: it is a result of caspa {stored.kind}; give one of caspa {listing(names)}")
+    if (study := KINDS[stored.kind].study) and study.is_outdated(stored.provenance):
+        version = stored.provenance["version"]
+        log.warning("%s is of caspa %s, whose %s were often wrong; run it again", stored.name, version, stored.kind)
     return KINDS[stored.kind]
 
 

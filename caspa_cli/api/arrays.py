@@ -16,6 +16,7 @@ from caspa_cli.engine.geometry.positions import checked_positions
 from caspa_cli.engine.links.listing import Links, list_links
 from caspa_cli.engine.links.rules import Rules, sites_of
 from caspa_cli.errors import InputError, listing
+from caspa_cli.running.resources import available_memory
 
 
 def find_clusters(
@@ -136,16 +137,18 @@ def find_domains(
     level: float | None = None,
     periodic: str | bool | Sequence[bool] = "xyz",
     origin: ArrayLike | None = None,
+    others: ArrayLike | None = None,
 ) -> Domains:
     """Find the pieces of space inside and outside a level of one configuration's smoothed density.
 
     Args:
-        positions: (N, 3). They are taken as two-dimensional if c is not periodic and all have the same z.
+        positions: (N, 3), best without hydrogens. They are taken as two-dimensional if c is not periodic and z is one.
         cell: as for `find_clusters`. Its faces are walls where it is not periodic.
         width: standard deviation of the Gaussian. Default: the particles' spacing inside their aggregates.
-        level: the number density that parts the sides. Default: half that in the aggregates' cores.
+        level: the number density that parts the sides. Default: that which gives the inside its true volume.
         periodic: letters of "xyz", which stand for a, b and c; "none"; or three flags.
         origin: (3,) the corner of the cell. Default zero.
+        others: (K, 3) the particles around them, such as the solvent, which place the surface better.
 
     Raises:
         ValueError: if an argument is malformed or not finite, or the grid would be past its limit.
@@ -157,7 +160,8 @@ def find_domains(
         width = mean_spacing(points, box, n_dimensions)
         if np.isnan(width):
             raise InputError("there are too few particles to choose a width from; give one")
-    return Density(points, box, n_dimensions, float(width), None if level is None else float(level)).domains()
+    level = None if level is None else float(level)
+    return Density(points, box, n_dimensions, float(width), level, others=others, memory=available_memory()).domains
 
 
 def _cell_of(cell: ArrayLike | None, periodic: str | bool | Sequence[bool], origin: ArrayLike | None) -> Cell:

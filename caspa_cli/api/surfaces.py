@@ -4,7 +4,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from caspa_cli.errors import InputError, located
+from caspa_cli.engine.domains.mesh import surface_of
+from caspa_cli.errors import InputError, collecting_warnings, located
 from caspa_cli.formats.mesh import write_ply, write_vtk
 from caspa_cli.results.safe_files import replacing, writing_to
 from caspa_cli.studies.domains import DomainStudy
@@ -22,16 +23,17 @@ def surface_panels(study: DomainStudy, index: int, mesh: Path | None, is_drawn: 
     frame = reader.read(index % len(reader.trajectory.frames))
     with located(reader.place(frame.index)):
         density = study.density(frame)
-        surface = density.surface()
+        surface = surface_of(density)
     if mesh:
         with replacing(mesh) as temporary, writing_to(mesh), temporary.open("wb") as file:
-            (write_ply if mesh.suffix.lower() == ".ply" else write_vtk)(file, *surface)
+            (write_ply if mesh.suffix.lower() == ".ply" else write_vtk)(file, *surface[:3])
     if not is_drawn:
         return []
     from caspa_cli.figures.phases import draw_surface
     from caspa_cli.figures.style import Panel
 
-    found = density.domains()
+    with collecting_warnings(aloud=False):  # the run has given them
+        found = study.named(frame, density)
     about: dict[str, Any] = {"title": f"frame {frame.index}: {found.phase}", "unit": reader.trajectory.length_unit}
-    draw = partial(draw_surface, surface=surface, found=found, cell=frame.cell, flat=frame.n_dimensions == 2, **about)
+    draw = partial(draw_surface, surface=surface, found=found, flat=frame.n_dimensions == 2, **about)
     return [Panel("Surface", 5.5, draw)]

@@ -124,7 +124,7 @@ class Domains(shared.Study, shared.Figure, total=False):
     """
 
     width: Annotated[Length, Option(ANALYSIS, "Of the Gaussian that smooths the density. Default: the spacing.", "W")]
-    level: Annotated[Number, Option(ANALYSIS, "Number density at the surface. Default: half the cores'.", "RHO")]
+    level: Annotated[Number, Option(ANALYSIS, "Number density at the surface. Default: by the lever rule.", "RHO")]
     mesh: Annotated[File, Option(OUTPUT, "Also write one frame's surface for a viewer: .ply or .vtk.")]
     surface_frame: Annotated[Count, Option(OUTPUT, "The frame for --figure and --mesh. Default: the last.", "N")]
     table: Annotated[Literal["domains", "frames"] | None, Option(OUTPUT, "For standard output. Default: domains.")]

@@ -35,6 +35,7 @@ def _heading(window: Window) -> dict[str, Any]:
         "n_frames": len(window),
         "time": [float(times[0]), float(times[-1])],
         "units": window.provenance["units"],
+        "n_dimensions": window.provenance.get("n_dimensions", 3),
     }
 
 
@@ -82,6 +83,7 @@ def of_domains(window: Window) -> dict[str, Any]:
         "spells": phases.phase_intervals(window),
         "means": means,
         "shapes": phases.shapes(window),
+        "concentrations": phases.concentrations(window),
         "drifting": drifting,
         "warnings": _warnings(window, means.values(), drifting),
     }

@@ -34,6 +34,8 @@ _OF_THE_INSIDE = {
     "euler": "Euler characteristic",
     "thickness": "thickness",
     "spacing": "spacing",
+    "n_molecules": "molecules",
+    "area_per_molecule": "area per molecule",
 }
 _OF_SPECIES = {
     "share_of_clusters": "Share of the clusters' particles",
@@ -199,12 +201,9 @@ def _tracks(tracks: dict[str, Any], time: str) -> list[tuple[str, str]]:
 
 def of_domains(summary: Summary) -> Iterator[Section]:
     length, several, intervals = _unit(summary, "length"), summary["n_frames"] > 1, summary["spells"]
-    units = {
-        "area": length and f"{length}^2",
-        "volume": length and f"{length}^3",
-        "thickness": length,
-        "spacing": length,
-    }
+    n = summary["n_dimensions"]
+    powers = {"area": n - 1, "area_per_molecule": n - 1, "volume": n, "thickness": 1, "spacing": 1}
+    units = {name: length and length + f"^{power}" * (power > 1) for name, power in powers.items()}
 
     def measure(name: str, mean: dict[str, Any]) -> str:
         return with_error(mean) + units.get(name, "") * (mean["mean"] is not None)
@@ -219,10 +218,23 @@ def of_domains(summary: Summary) -> Iterator[Section]:
         yield "In turn", [(span + _unit(summary, "time"), s["phase"]) for span, s in zip(spans, intervals, strict=True)]
     means = summary["means"]
     yield _title_of_means(summary), [(_OF_THE_INSIDE[name], measure(name, mean)) for name, mean in means.items()]
+    if summary["concentrations"]:
+        yield "Concentration of the selection", list(_concentrations(summary))
     for each in summary["shapes"]:
         names = ["volume"] if each["shape"] == "speck" else ["volume", "area", "thickness", "euler"]
+        names += ["n_molecules", "area_per_molecule"] * ("area_per_molecule" in each and each["shape"] != "speck")
         rows = [(_OF_THE_INSIDE.get(name, name), measure(name, each[name])) for name in names]
         yield f"Each {each['shape']} {each['side']}", [("count per frame", with_error(each["count"])), *rows]
+
+
+def _concentrations(summary: Summary) -> Iterator[tuple[str, str]]:
+    unit, n = summary["units"]["length"], summary["n_dimensions"]
+    for side, own in summary["concentrations"].items():
+        for what in ("particles", "molecules"):
+            if own[what]["mean"] is not None:
+                yield f"{what} {side}", with_error(own[what]) + (f" /{unit}^{n}" if unit else "")
+        if unit and n == 3 and own["molecules"]["mean"] is not None:
+            yield f"molar, {side}", with_error(own["molecules"], 1e3 / (_AVOGADRO * _LITRES[unit])) + " mmol/L"
 
 
 def as_text(parts: list[Section]) -> str:

@@ -98,7 +98,7 @@ def _run(
         writer.begin(dtypes)
     else:
         _check_resumable(earlier, provenance, study, frames, writer)
-        if not _resume(earlier, provenance["tags"], dtypes, frames, writer, joiner):
+        if not _resume(study, earlier, provenance["tags"], dtypes, frames, writer, joiner):
             return None
 
     def so_far() -> dict[str, Any]:
@@ -134,6 +134,7 @@ def _check_resumable(
 
 
 def _resume(
+    study: Study,
     earlier: dict[str, Any],
     tags: dict[str, str],
     dtypes: dict[str, np.dtype],
@@ -146,11 +147,12 @@ def _resume(
     if saved := writer.saved():
         writer.begin(dtypes, saved)
         joiner.restore(saved["joiner"])
-    elif len(records.frames_covered(earlier)) == len(frames) and earlier.get("tags", {}) == tags:
-        os.utime(writer.path)  # so that make, too, sees it as up to date
-        return False
     else:
         stored = StoredTables(writer.path)
+        is_whole = len(records.frames_covered(earlier)) == len(frames) and earlier.get("tags", {}) == tags
+        if is_whole and not study.is_outdated(earlier):
+            os.utime(writer.path)  # so that make, too, sees it as up to date
+            return False
         writer.begin(dtypes)
         if earlier["format_version"] != FORMAT_VERSION or stored.dtypes != dtypes:
             log.info("%s is of caspa %s, so all its frames are analysed again", writer.path, earlier["version"])

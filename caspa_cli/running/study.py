@@ -47,5 +47,10 @@ class Study:
         """Running sums for the closing lines, with some more rows of the frame table."""
         return tally
 
+    @staticmethod
+    def is_outdated(provenance: dict[str, Any]) -> bool:
+        """Whether a stored result is of a method that has since been corrected."""
+        return False
+
     def closing_lines(self, tally: dict[str, float], provenance: dict[str, Any]) -> Iterator[str]:
         return iter(())

@@ -1,5 +1,6 @@
 """`domains`: each frame's pieces of space on both sides of the smoothed density, and its phase."""
 
+import logging
 import math
 from collections import Counter
 from collections.abc import Iterator
@@ -9,15 +10,20 @@ from typing import Any
 
 import numpy as np
 
+from caspa_cli.engine.domains.hydrogens import has_hydrogens, light_particles
 from caspa_cli.engine.domains.measure import Density, Domains
 from caspa_cli.engine.domains.voxels import mean_spacing
 from caspa_cli.engine.frame import Frame
 from caspa_cli.engine.geometry.positions import checked_positions
+from caspa_cli.engine.links.rules import selected_members
 from caspa_cli.errors import InputError, counted, log, warn
 from caspa_cli.formats.source import Requirements, evenly
 from caspa_cli.running.parts import Part
+from caspa_cli.running.resources import available_memory
 from caspa_cli.running.study import Start, Study
 from caspa_cli.settings import Settings, length, positive, setting
+from caspa_cli.studies.domain_warnings import check_domains
+from caspa_cli.studies.holes import with_holes_filled
 from caspa_cli.trajectory.reader import FrameReader
 from caspa_cli.units import Length
 
@@ -26,9 +32,18 @@ _MEASURES = [
     *[("copies", "i8"), ("volume", "f4"), ("area", "f4"), ("size", "i8"), ("euler", "i8"), ("thickness", "f4")],
     *[("parent", "i4"), ("shape", "U20")],
 ]
+_LATER = [("n_molecules", "i8"), ("smooth_area", "f4")]
 _WHEN = [("frame", "i8"), ("time", "f8")]
 DOMAINS = np.dtype(
-    [*_WHEN, ("domain", "i4"), ("side", "U7"), ("dimension", "i4"), *((name, "i4") for name in _WINDINGS), *_MEASURES]
+    [
+        *_WHEN,
+        ("domain", "i4"),
+        ("side", "U7"),
+        ("dimension", "i4"),
+        *((name, "i4") for name in _WINDINGS),
+        *_MEASURES,
+        *_LATER,
+    ]
 )
 FRAMES = np.dtype(
     [
@@ -36,6 +51,7 @@ FRAMES = np.dtype(
         *[("n_particles", "i8"), ("n_inside", "i8"), ("n_outside", "i8")],
         *[("volume_fraction", "f4"), ("area", "f4"), ("euler", "i8"), ("spacing", "f4"), ("phase", "U20")],
         *[("thickness", "f4"), ("max_dimension", "i4"), ("volume", "f8"), ("level", "f4")],
+        *[("density_inside", "f4"), ("density_outside", "f4"), ("n_molecules", "i8")],
     ]
 )
 _SAMPLED_FRAMES = 3
@@ -53,61 +69,79 @@ class DomainStudy(Study):
 
     def __init__(self, start: Start, settings: DomainSettings) -> None:
         samples = "" if start.trajectory.is_pipe else "a few frames are sampled"
-        self.reader = FrameReader(
-            start.trajectory, start.selection, Requirements(may_be_empty=True, all_frames=samples)
-        )
+        # The unselected particles place the surface, and may fill its holes.
+        needs = Requirements(may_be_empty=True, all_frames=samples, unselected=True)
+        self.reader, self._level = FrameReader(start.trajectory, start.selection, needs), settings.level
         frames = self.reader.frames if samples else self.reader.frames[:1]
         self._sampled = [frames[k] for k in evenly(len(frames), _SAMPLED_FRAMES)]
-        self._level = settings.level
+        self._has_hydrogens = self.reader.map(has_hydrogens, frames[:1])[0]
         if settings.width:
             self._width = settings.width.to(start.trajectory.length_unit)
+        elif start.earlier.get("auto_width") and not self._has_hydrogens:
+            self._width = start.earlier["width"]
         else:
-            self._width = start.earlier["width"] if start.earlier.get("auto_width") else self._choose_width()
+            self._width = self._choose_width()
+        if guess := self.reader.first().guess("molecules"):  # only the counts of molecules rest on it
+            warn("molecules", f"{start.trajectory.files.first_path} {guess}", logging.INFO)
         self.settings = settings.recorded(None, width=self._width, auto_width=not settings.width)
 
     def _choose_width(self) -> float:
         """The smallest spacing in a few frames, since a run may begin as a gas."""
         for selected_only in (True, False):
-            spacings = self.reader.map(partial(_spacing, selected_only=selected_only), self._sampled)
+            spacings = self.reader.map(partial(self._spacing, selected_only=selected_only), self._sampled)
             if known := [spacing for spacing in spacings if not math.isnan(spacing)]:
                 width, unit = float(f"{min(known):.2g}"), self.reader.trajectory.length_unit
-                log.info("chose --width %g%s, the spacing of the particles", width, unit or "")
+                which = "the particles" + " other than hydrogens" * self._has_hydrogens
+                log.info("chose --width %g%s, the spacing of %s", width, unit or "", which)
                 return width
         raise InputError(f"{self.reader.trajectory.name}: too few particles to choose a width from; give --width")
 
+    def _counted(self, frame: Frame) -> np.ndarray:
+        """The particles that fill space."""
+        n, particles = frame.particles.n, frame.particles
+        return frame.derived("heavy", lambda: ~light_particles(particles) if self._has_hydrogens else np.ones(n, bool))
+
+    def _spacing(self, frame: Frame, selected_only: bool) -> float:
+        counted = self._counted(frame)
+        points = frame.selected_positions[frame.pick(counted)] if selected_only else frame.positions[counted]
+        return mean_spacing(checked_positions(points, frame.cell), frame.cell, frame.n_dimensions)
+
     def density(self, frame: Frame) -> Density:
-        return Density(frame.selected_positions, frame.cell, frame.n_dimensions, self._width, self._level)
+        counted = self._counted(frame)
+        is_other = counted.copy()
+        is_other[slice(None) if frame.selected is None else frame.selected] = False
+        more = {"counted": frame.pick(counted), "others": frame.positions[is_other], "memory": available_memory()}
+        return Density(frame.selected_positions, frame.cell, frame.n_dimensions, self._width, self._level, **more)
+
+    def named(self, frame: Frame, density: Density) -> Domains:
+        def domains_with(more: np.ndarray) -> Domains:
+            chosen = np.append(frame.selected, more)  # type: ignore[arg-type]
+            given = frame.positions[chosen], frame.cell, frame.n_dimensions, self._width, density.domains.level
+            return Density(*given, counted=self._counted(frame)[chosen], memory=available_memory()).domains
+
+        return with_holes_filled(frame, density.domains, domains_with)
 
     def __call__(self, block: range) -> Part:
         domains, frames = zip(*self.reader.map(self._rows, block), strict=True)
         return Part(block, [("domains", np.concatenate(domains)), ("frames", np.array(list(frames), FRAMES))])
 
     def _rows(self, frame: Frame) -> tuple[np.ndarray, tuple[Any, ...]]:
-        density = self.density(frame)
-        found = density.domains()
-        if frame.index in self._sampled and found.phase != "uniform" and not density.is_robust(found):
-            warn("topology", _FRAGILE.format(frame.index))
+        found = self.named(frame, self.density(frame))
+        if frame.index == self._sampled[-1]:  # a run may begin as anything
+            check_domains(frame, found, self.reader.trajectory.length_unit)
         return _domain_rows(frame, found), _frame_row(frame, found)
 
     @staticmethod
     def tallied(tally: dict[str, float], frames: np.ndarray) -> dict[str, float]:
         return tally | {name: tally.get(name, 0) + n for name, n in Counter(frames["phase"].tolist()).items()}
 
+    @staticmethod
+    def is_outdated(provenance: dict[str, Any]) -> bool:
+        return "smooth_area" not in provenance["tables"]["domains"]["columns"]
+
     def closing_lines(self, tally: dict[str, float], provenance: dict[str, Any]) -> Iterator[str]:
         for phase in sorted(tally, key=lambda phase: (-tally[phase], phase)):
             yield f"  {phase} in {counted(int(tally[phase]), 'frame')}"
-
-
-_FRAGILE = (
-    "in frame {} the topology changes with a modest change of width and level, so its pores and links may be false; "
-    "the usual cause is a selection of head groups alone, which is a sieve: select the tails or whole molecules, "
-    "or try another --width"
-)
-
-
-def _spacing(frame: Frame, selected_only: bool) -> float:
-    points = checked_positions(frame.selected_positions if selected_only else frame.positions, frame.cell)
-    return mean_spacing(points, frame.cell, frame.n_dimensions)
 
 
 def _domain_rows(frame: Frame, found: Domains) -> np.ndarray:
@@ -117,26 +151,43 @@ def _domain_rows(frame: Frame, found: Domains) -> np.ndarray:
         rows[name] = getattr(found, name)
     for name, values in zip(_WINDINGS, found.winding.reshape(-1, 9).T, strict=True):
         rows[name] = values
+    rows["n_molecules"], rows["smooth_area"] = _count_molecules(frame, found), found.smooth_area
     return rows
+
+
+def _count_molecules(frame: Frame, found: Domains) -> np.ndarray:
+    """For each domain, those with most of their selected particles in it. A tie goes to the inside."""
+    if (members := selected_members(frame)) is None:
+        return np.zeros(len(found), int)
+    _, molecule, sizes = np.unique(members[:, 1], return_inverse=True, return_counts=True)
+    keys, counts = np.unique(molecule * len(found) + found.labels[members[:, 0]], return_counts=True)
+    molecule, domain = np.divmod(keys, len(found))
+    holds = 2 * counts + (found.side == "inside")[domain] > sizes[molecule]
+    return np.bincount(domain[holds][np.unique(molecule[holds], return_index=True)[1]], minlength=len(found))
 
 
 def _frame_row(frame: Frame, found: Domains) -> tuple[Any, ...]:
     inside = found.side == "inside"
-    volumes, whole = found.volume[inside], float(f"{found.volume.sum():.10g}")
+    whole, members = float(f"{found.volume.sum():.10g}"), selected_members(frame)
+    named = inside & (found.shape != "speck")
+    measured = named & ~np.isnan(found.thickness)
     own = {
         "frame": frame.index,
         "time": frame.time,
         "n_particles": frame.n_selected,
         "n_inside": inside.sum(),
         "n_outside": (~inside).sum(),
-        "volume_fraction": volumes.sum() / whole,
-        "area": found.area[inside].sum(),
-        "euler": found.euler[inside].sum(),
+        "volume_fraction": found.volume[inside].sum() / whole,
+        "area": found.area[named].sum(),
+        "euler": found.euler[named].sum(),
         "spacing": found.spacing,
         "phase": found.phase,
-        "thickness": np.average(found.thickness[inside], weights=volumes) if volumes.any() else np.nan,
+        "thickness": np.average(found.thickness[measured], weights=found.volume[measured]) if any(measured) else np.nan,
         "max_dimension": found.dimension[inside].max(initial=0),
         "volume": whole,
         "level": found.level if frame.n_selected else np.nan,
+        "density_inside": found.density_inside,
+        "density_outside": found.density_outside,
+        "n_molecules": 0 if members is None else len(np.unique(members[:, 1])),
     }
     return tuple(own[name] for name in FRAMES.names or ())

@@ -19,7 +19,7 @@ def topology(found):
     [
         ("micelles", "micelles", "micelle", 8, 0, 1, 4 / 3 * PI * 3.5**3, 4 * PI * 3.5**2, 7),
         ("worm", "worms", "worm", 1, 0, 1, PI * 2.5**2 * (14 + 10 / 3), 5 * PI * 19, 5),
-        ("disc", "mixed", "disc", 1, 0, 1, 256 * PI, None, 4),
+        ("disc", "discs", "disc", 1, 0, 1, 256 * PI, None, 4),
         ("ring", "worms", "ring", 1, 0, 0, 14 * PI**2 * 2.5**2, 70 * PI**2, 5),
         ("vesicle", "vesicles", "vesicle", 1, 0, 2, 4 / 3 * PI * (9.5**3 - 5.5**3), 4 * PI * (9.5**2 + 5.5**2), 4),
         ("cylinders", "cylinders", "cylinder", 4, 1, 0, 9 * PI * 24, 6 * PI * 24, 6),
@@ -88,7 +88,9 @@ def test_euler_totals_of_noise(seed):
     points = random.random((600, 3)) @ cell
     found = find_domains(points, cell, 0.5, level=0.6)
     inside = found.side == "inside"
-    assert found.euler[inside].sum() == found.euler[~inside].sum() != 0
+    # A speck is left out of the domain around it, and so counts on its own side alone.
+    euler = found.euler * ((found.shape != "speck") | (found.parent < 0))
+    assert euler[inside].sum() == euler[~inside].sum() != 0
     assert found.volume.sum() == pytest.approx(np.linalg.det(cell))
     upright = points @ np.linalg.inv(cell) * [8, 10, 12]
     single = find_domains(upright, [8, 10, 12], 0.5, level=0.6)
@@ -147,7 +149,7 @@ def test_the_width_is_the_spacing_and_a_vast_grid_is_refused_with_one_that_fits(
     assert find_domains(cut("lamellae"), CUBE).width == pytest.approx(24 / 36, rel=0.15)
     for width in (0.5, 1e-200):
         with pytest.raises(ValueError, match="would fit") as refusal:
-            find_domains(cut("worm"), [5000] * 3, width)
+            find_domains(np.random.default_rng(0).random((1000, 3)) * 5000, [5000] * 3, width)
         assert 11.9 < float(re.findall(r"width of (\S+) would", str(refusal.value))[0]) < 14
     assert topology(find_domains(np.empty((0, 3)), CUBE, 1)) == [("outside", 3, 0, 1)]
 
@@ -160,3 +162,49 @@ def test_volume_over_area_tells_a_flattened_rod_from_a_bent_one(half_axes, sway,
     found = find_domains(points[((across / half_axes) ** 2).sum(axis=1) < 1], CUBE, 0.6)
     (rod,) = np.flatnonzero(found.side == "inside")
     assert 4 * found.volume[rod] / found.area[rod] / found.thickness[rod] == pytest.approx(ratio, abs=0.1)
+
+
+def test_aggregates_in_a_vast_box_measure_as_in_a_small_one():
+    vesicle, worm, points = cut("vesicle"), cut("worm"), liquid()
+    within = points[np.linalg.norm(points - 12, axis=1) < 2]
+    found = find_domains(np.vstack([vesicle - 12, within - 12, worm + 3000, [[900, 900, 900]]]), [5000] * 3, 0.6)
+    assert found.shape.tolist() == ["matrix", "vesicle", "cavity", "worm", "micelle"]
+    assert found.parent.tolist() == [-1, 0, 1, 0, 2]
+    assert (found.labels[-1], found.volume.sum()) == (0, pytest.approx(5000**3))
+    for name, own in (("vesicle", 1), ("worm", 3)):
+        assert found.thickness[own] == pytest.approx(find_domains(cut(name), CUBE, 0.6).thickness[1], rel=0.04)
+
+
+@pytest.mark.parametrize(
+    ("half", "shape"), [(lambda x, y, z: abs(z) < 6, "sheet"), (lambda *p: norm(p) < 8, "micelle")]
+)
+def test_a_speck_changes_nothing_around_it(half, shape):
+    points = liquid() - 12
+    whole = points[half(*points.T)]
+    plain, holed = (find_domains(each + 12, CUBE, 0.6) for each in (whole, whole[norm(whole.T) > 1.25]))
+    assert holed.shape.tolist() == [*plain.shape, "speck"]
+    own = np.argmax(plain.side == "inside")
+    assert (holed.shape[own], holed.euler[own], holed.phase) == (shape, plain.euler[own], plain.phase)
+    assert holed.thickness[own] == pytest.approx(plain.thickness[own], rel=0.005)
+
+
+def norm(parts):
+    return np.linalg.norm(parts, axis=0)
+
+
+@pytest.mark.parametrize(
+    ("is_inside", "shape", "phase"),
+    [
+        (lambda x, y, z: norm([x, y, z]) < 6 + 1.2 * np.sin(x) * np.sin(y) * np.sin(z + 1), "micelle", "micelles"),
+        (lambda x, y, z: norm([(norm([x, y]) - 6).clip(0), z]) < 2.5, "disc", "discs"),
+        (lambda x, y, z: (abs(norm([x, y, z]) - 8) < 2) & (z < 6), "open vesicle", "vesicles"),
+        (lambda x, y, z: (abs(z) < 2) | ((norm([norm([x, z]) - 7, y]) < 2) & (z > 0)), "sheet", "lamellae"),
+        (lambda x, y, z: (abs(z) < 2) & (norm([x, y]) > 3), "perforated sheet", "perforated lamellae"),
+        (lambda x, y, z: norm([x % 12 - 6, y % 12 - 6]) > 1.3, "matrix", "inverse cylinders"),
+    ],
+    ids=["rough ball", "bicelle", "vesicle with a pore", "sheet with a handle", "one pore", "narrow channels"],
+)
+def test_names(is_inside, shape, phase):
+    points = liquid()
+    found = find_domains(points[is_inside(*(points - 12).T)], CUBE, 0.6)
+    assert (found.shape[found.side == "inside"].tolist(), found.phase) == ([shape], phase)

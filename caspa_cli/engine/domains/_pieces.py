@@ -31,8 +31,8 @@ def _euler_shares() -> list[int]:
 EULER_SHARES = declare(cython.int[256], _euler_shares())
 
 
-def number_runs(field: cython.float[:, :, ::1], runs: int32_t[:, :, ::1]) -> int:
-    """Give each node the number of its run: the nodes that follow each other in a row, on one side."""
+def number_runs(field: cython.float[:, :, ::1], runs: int32_t[:, :, ::1]) -> np.ndarray:
+    """Give each node the number of its run. Returns the first node of each run in the flat grid, and the end."""
     run: int32_t = -1
     with cython.nogil:
         for i in range(field.shape[0]):
@@ -42,25 +42,24 @@ def number_runs(field: cython.float[:, :, ::1], runs: int32_t[:, :, ::1]) -> int
                 for k in range(1, field.shape[2]):
                     run += (field[i, j, k] > 0) != (field[i, j, k - 1] > 0)
                     runs[i, j, k] = run
-    return run + 1
+    starts = np.full(run + 2, np.size(runs))
+    start: int64_t[::1] = starts
+    flat: cython.pointer[int32_t] = address(runs[0, 0, 0])
+    for node in range(start[0] - 1, -1, -1):
+        start[flat[node]] = node
+    return starts
 
 
-def join_runs(
-    forest: Forest, field: cython.float[:, :, ::1], runs: int32_t[:, :, ::1], turns: int32_t[:, ::1]
-) -> np.ndarray:
-    """Link the runs that touch in a forest that has a point for each. Says of each run whether it is inside."""
+def join_runs(forest: Forest, field: cython.float[:, :, ::1], runs: int32_t[:, :, ::1], turns: int32_t[:, ::1]) -> None:
+    """Link the runs that touch, in a forest that has a point for each."""
     last: Py_ssize_t = field.shape[2] - 1
     closed = declare(cython.int[3], np.any(turns, axis=1).tolist())
     shift = declare(int32_t[3])
-    sides = np.zeros(forest.grid.n, np.uint8)
-    side: cython.uchar[::1] = sides
     for i in range(field.shape[0]):
         PyErr_CheckSignals()
         for j in range(field.shape[1]):
             own: cython.pointer[int32_t] = address(runs[i, j, 0])
             values: cython.p_float = address(field[i, j, 0])
-            for k in range(last + 1):
-                side[own[k]] = values[k] > 0
             for corner in range(1, 8):
                 up: cython.int = corner & 1
                 wraps_i: cython.bint = i + (corner >> 2) == field.shape[0]
@@ -84,7 +83,6 @@ def join_runs(
                         shift[axis] -= turns[2, axis]
                     forest.link(own[last], other[0], shift)
     forest.check()
-    return sides.view(bool)
 
 
 @cython.final
@@ -95,6 +93,8 @@ class Tally:
     euler = declare(object, visibility="readonly")
     volume = declare(object, visibility="readonly")
     area = declare(object, visibility="readonly")
+    touching = declare(set, visibility="readonly")  # pairs of an inner and an outer piece
+    last_pair: int64_t
     n_triangles = declare(Py_ssize_t, visibility="readonly")
     volumes: double[::1]
     areas: double[::1]
@@ -109,7 +109,7 @@ class Tally:
         """As many triangles as there is room for are kept, in nodes, each with the piece inside it."""
         self.euler, self.volume, self.area = np.zeros(n_pieces, np.int64), np.zeros(n_pieces), np.zeros(n_pieces)
         self.volumes, self.areas, self.steps = self.volume, self.area, steps.tolist()
-        self.triangles, self.owners = triangles, owners
+        self.triangles, self.owners, self.touching, self.last_pair = triangles, owners, set(), -1
 
     def add(self, field: cython.float[:, :, ::1], labels: int32_t[:, :, ::1], closed: list[bool]) -> None:
         euler: int64_t[::1] = self.euler
@@ -146,9 +146,8 @@ class Tally:
                             self.cut(TETRAHEDRA[corner])
 
     @cython.cfunc
-    @cython.exceptval(check=False)
-    def cut(self, corners: cython.p_int) -> cython.void:
-        """Share one tetrahedron between its two sides, taking the field as linear in it."""
+    def cut(self, corners: cython.p_int) -> cython.bint:
+        """Share one tetrahedron between its two sides, taking the field as linear in it. Says if it has two."""
         inner = declare(cython.int[4])
         outer = declare(cython.int[4])
         points = declare(double[3][4])
@@ -159,7 +158,7 @@ class Tally:
             n_inner += self.values[corners[k]] > 0
         if n_inner == 0 or n_inner == 4:
             self.volumes[self.pieces[0]] += 1 / 6.0
-            return
+            return False
         for k in range(4 if n_inner == 2 else 3):  # in order around the cut
             start: cython.int = inner[0 if n_inner == 1 else k if n_inner == 3 else k >> 1]
             end: cython.int = outer[k if n_inner == 1 else 0 if n_inner == 3 else (k ^ k >> 1) & 1]
@@ -179,6 +178,11 @@ class Tally:
         self.volumes[self.pieces[outer[0]]] += (1 - share) / 6
         self.areas[self.pieces[inner[0]]] += area
         self.areas[self.pieces[outer[0]]] += area
+        pair: int64_t = cython.cast(int64_t, self.pieces[inner[0]]) << 32 | self.pieces[outer[0]]
+        if pair != self.last_pair:
+            self.last_pair = pair
+            self.touching.add((self.pieces[inner[0]], self.pieces[outer[0]]))
+        return True
 
     @cython.cfunc
     @cython.exceptval(check=False)

@@ -54,15 +54,20 @@ def spread(field: cython.float[:, :, ::1], places: cython.const[double][:, ::1],
                 values[nodes[corner]] += amount * shares[corner]
 
 
-def sample(field: cython.float[:, :, ::1], places: cython.const[double][:, ::1]) -> np.ndarray:
+def value_at(values: cython.p_const_float, shape: cython.pointer[Py_ssize_t], place: cython.p_const_double) -> double:
     nodes = declare(Py_ssize_t[8])
     shares = declare(double[8])
-    values: cython.p_float = cython.address(field[0, 0, 0])
-    samples = np.zeros(places.shape[0])
+    around(place, shape, nodes, shares)
+    total: double = 0
+    for corner in range(8):
+        total += values[nodes[corner]] * shares[corner]
+    return total
+
+
+def sample(field: cython.float[:, :, ::1], places: cython.const[double][:, ::1]) -> np.ndarray:
+    samples = np.empty(places.shape[0])
     found: double[::1] = samples
     with cython.nogil:
         for particle in range(places.shape[0]):
-            around(cython.address(places[particle, 0]), field.shape, nodes, shares)
-            for corner in range(8):
-                found[particle] += values[nodes[corner]] * shares[corner]
+            found[particle] = value_at(cython.address(field[0, 0, 0]), field.shape, cython.address(places[particle, 0]))
     return samples

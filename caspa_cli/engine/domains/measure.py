@@ -1,22 +1,28 @@
-"""One configuration's domains: the pieces of space inside and outside a level of the smoothed density."""
+"""One configuration's domains: the regions of space inside and outside a level of the smoothed density."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from caspa_cli.engine.clusters import _gyration
-from caspa_cli.engine.clusters._forest import Forest
-from caspa_cli.engine.domains import _pieces, names
-from caspa_cli.engine.domains._thickness import Thickness
-from caspa_cli.engine.domains.voxels import Voxels, half_plateau, lay_voxels, main_peak, smooth, spread
+from caspa_cli.engine.domains import names, topology
+from caspa_cli.engine.domains._chords import Chords
+from caspa_cli.engine.domains.level import dilute_density, divide
+from caspa_cli.engine.domains.packing import pack
+from caspa_cli.engine.domains.pieces import centres_and_lengths, find_pieces
+from caspa_cli.engine.domains.spacing import main_peak
+from caspa_cli.engine.domains.voxels import lay_voxels, smooth, spread
 from caspa_cli.engine.geometry.cell import Cell
-from caspa_cli.engine.geometry.positions import checked_positions, make_grid
+from caspa_cli.engine.geometry.positions import checked_positions
 from caspa_cli.errors import InputError
 
-MAX_TRIANGLES = 20_000_000
-NUDGE = 0.15  # the share by which width and level are changed, to see whether the topology rests on them
+_CHORDS = 1500  # through each domain, about
+_FACING = 8  # the power of a cosine that weighs a chord, so that one across a rim or a corner counts little
+_BUMPS = 0.3  # of the thinner side's thickness: the width over which normals are averaged
+_GAP_AT_A_WALL = 2  # widths; a thinner one is only the particles' size
+_COMPARABLE = 0.1  # of the largest object's volume; smaller ones are no repeats of it
+_REPEATS_IN_THE_CELL = 0.9  # of its least height, under which a lone sheet's period is a spacing
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +37,8 @@ class Domains:
         volume: (M,) in two dimensions, its area.
         area: (M,) of its surface, walls left out. In two dimensions, its perimeter.
         size: (M,) particles in it.
-        euler: (M,) Euler characteristic of the solid piece: 1 for a ball, 2 for a shell, 0 for a ring.
-        thickness: (M,) mean diameter of the largest ball within it that covers a point.
+        euler: (M,) Euler characteristic of the solid, specks filled in: 1 for a ball, 2 for a shell, 0 for a ring.
+        thickness: (M,) median distance from its surface to the one opposite, along the normal.
         parent: (M,) the domain that encloses a finite one, else -1.
         shape: (M,) its name, such as "vesicle".
         labels: (N,) each particle's domain.
@@ -40,6 +46,9 @@ class Domains:
         spacing: wavelength of the structure factor's main peak, or nan.
         width: of the Gaussian.
         level: the number density that parts the sides.
+        smooth_area: (M,) its area without the bumps of single particles.
+        density_inside: number density in the cores of the inside, or nan if there is none.
+        density_outside: likewise.
     """
 
     side: np.ndarray
@@ -58,144 +67,142 @@ class Domains:
     spacing: float
     width: float
     level: float
+    smooth_area: np.ndarray = field(default_factory=lambda: np.empty(0))
+    density_inside: float = math.nan
+    density_outside: float = math.nan
 
     def __len__(self) -> int:
         return len(self.side)
 
 
-class Surface(NamedTuple):
-    points: np.ndarray  # (P, 3)
-    triangles: np.ndarray  # (T, 3) indices, anticlockwise as seen from outside
-    domain: np.ndarray  # (T,) the one inside each triangle
-
-
-class _Pieces(NamedTuple):
-    numbers: names.Numbers
-    labels: np.ndarray  # of the nodes
-    winding: np.ndarray
-    copies: np.ndarray
-    n_triangles: int
-
-
 class Density:
-    """Particles on a grid. With no level given, each smoothing takes half its own plateau."""
+    """Particles on a grid, parted into pieces. It has their `domains`, and what a mesh needs."""
 
-    def __init__(self, positions: np.ndarray, cell: Cell, n_dimensions: int, width: float, level: float | None) -> None:
+    def __init__(
+        self,
+        positions: np.ndarray,
+        cell: Cell,
+        n_dimensions: int,
+        width: float,
+        level: float | None = None,
+        *,
+        counted: np.ndarray | None = None,
+        others: ArrayLike | None = None,
+        memory: float = math.inf,
+    ) -> None:
+        """If only some particles are `counted`, each stands for its share of all. `memory` is in bytes."""
+        if not 0 < width < math.inf:
+            raise InputError(f"the width must be a positive length, not {width:g}")
         if level is not None and not 0 < level < math.inf:
             raise InputError(f"the level must be a positive number density, not {level:g}")
+        cell.check_cutoff(width, "the width")
         positions = checked_positions(positions, cell)
-        self.voxels, self._width, self._level = lay_voxels(positions, cell, width, n_dimensions), width, level
-        self._places = self.voxels.places(positions)
+        self.cell, self._width, self._n = cell, width, len(positions)
+        others = np.empty((0, 3)) if others is None or level else checked_positions(others, cell)
+        self.packing = packing = pack(positions, len(others), cell, n_dimensions, width, drops_strays=level is None)
+        if packing:
+            positions, counted = packing.positions, None if counted is None else counted[packing.kept]
+        self.voxels = voxels = lay_voxels(positions, packing.cell if packing else cell, width, n_dimensions, memory)
+        self._places = voxels.places(positions)
+        places = self._places if counted is None or not counted.any() else self._places[counted]
+        share = len(positions) / max(len(places), 1)
 
-    def _field(self, raw: np.ndarray, nudge: float = 0) -> tuple[np.ndarray, float]:
-        """Positive inside. It is in units of the level, so that single precision serves in any unit of length."""
-        field = smooth(self.voxels, raw, self._width * (1 - nudge))
-        level = (self._level or half_plateau(field, self._places)) * (1 + nudge)
-        field /= level
-        field -= 1
-        return field, level
-
-    def domains(self) -> Domains:
-        voxels, width, n_dimensions = self.voxels, self._width, self.voxels.n_dimensions
-        raw = spread(voxels, self._places)
-        spacing, is_longest = main_peak(voxels, raw, len(self._places), width)
-        field, level = self._field(raw)
+        raw = spread(voxels, places)
+        self._peak = math.nan if packing else main_peak(voxels, raw, len(places), width)
+        density = smooth(voxels, raw, width)
         del raw
-        numbers, labels, winding, copies, _ = _find_pieces(voxels, field)
-        inside, dimension, euler, volume, area, parent, _ = numbers
-        mean, variance = len(self._places) / volume.sum(), float(field.var()) * level**2
-        is_noise = names.is_noise(mean, variance, level, volume.sum(), width, n_dimensions)
-        is_endless = len(volume) == 1 and voxels.cell.rank == n_dimensions
-        thickness = np.full(1, np.inf) if is_endless else Thickness(field, labels, voxels).means(len(volume))
-        shape = names.name_shapes(numbers, thickness, width, voxels.cell.rank, n_dimensions)
-        phase = names.name_phase(inside, volume, shape, is_noise)
-        if phase == "uniform" or (is_longest and not dimension[inside].any()):  # a lone object has no spacing
-            spacing = math.nan
-        own = labels.take(np.ravel_multi_index(tuple((self._places.T + 0.5).astype(np.intp)), voxels.shape, "wrap"))
-        side, size = np.where(inside, "inside", "outside"), np.bincount(own, minlength=len(volume))
-        measured = (side, dimension, winding, copies, volume, area, size, euler, thickness, parent, shape, own)
-        return Domains(*measured, phase, spacing, width, level)
+        others = voxels.places(others[:0] if packing else others)
+        self.field, *densities = divide(voxels, density, places, others, width, level and level / share)
+        self._level, self._density_inside, self._density_outside = (share * each for each in densities)
+        self.pieces = find_pieces(voxels, self.field)
+        self.domains = self._measured()
 
-    def is_robust(self, found: Domains) -> bool:
-        """Whether the topology is much the same when aggregates are made leaner, and when they are made fuller."""
-        inside = found.side == "inside"
-        own = names.Numbers(inside, found.dimension, found.euler, found.volume, found.area, found.parent, inside)
-        counts, raw = self._counts(own), spread(self.voxels, self._places)
-        for nudge in (NUDGE, -NUDGE):
-            others = self._counts(_find_pieces(self.voxels, self._field(raw, nudge)[0]).numbers)
-            if (np.abs(others - counts) > 0.1 * np.maximum(np.abs(counts), np.abs(others))).any():
-                return False
-        return True
-
-    def _counts(self, numbers: names.Numbers) -> np.ndarray:
-        """The domains of each side and dimension, and the loops of the inside ones, without specks."""
-        named = ~names.are_specks(numbers.volume, self._width, self.voxels.n_dimensions)
-        kinds = np.bincount((4 * numbers.inside + numbers.dimension)[named], minlength=8)
-        return np.append(kinds, numbers.loops[named & numbers.inside].sum() * (self.voxels.n_dimensions == 3))
-
-    def surface(self) -> Surface:
-        voxels = self.voxels
-        field = self._field(spread(voxels, self._places))[0]
-        numbers, labels, _, _, count = _find_pieces(voxels, field)
-        if count > MAX_TRIANGLES:
-            raise InputError(
-                f"the surface has {count:,} triangles, and the limit is {MAX_TRIANGLES:,}; raise the width"
-            )
-        corners, owners = np.empty((count, 3, 3)), np.empty(count, np.int32)
-        _pieces.Tally(len(numbers.volume), voxels.steps, corners, owners).add(field, labels, voxels.closed)
-        points, triangles = np.unique(corners.reshape(-1, 3).view("V24"), return_inverse=True)
-        return Surface(
-            voxels.corner + points.view(float).reshape(-1, 3) @ voxels.steps, triangles.reshape(-1, 3), owners
+    def _measured(self) -> Domains:
+        voxels, pieces, width, n_dimensions = self.voxels, self.pieces, self._width, self.voxels.n_dimensions
+        speck = names.are_specks(pieces, width, n_dimensions)
+        euler, area = topology.without_specks(voxels, pieces, speck)
+        field, filled = topology.with_specks_filled(self.field, pieces, speck)
+        thickness, smooth_area = self._chords(field, filled, speck, area)
+        between_walls = ~pieces.inside & (0 < self.cell.rank < n_dimensions) & (pieces.dimension == self.cell.rank)
+        speck |= between_walls & (thickness < _GAP_AT_A_WALL * width)
+        centres, lengths = centres_and_lengths(voxels, pieces)
+        loops = topology.wide_loops(voxels, pieces, speck, euler, width)
+        holds_its_centre = filled.take(self._nodes_at(centres)) == np.arange(len(pieces))
+        is_perforated = topology.perforated(voxels, pieces, speck, euler)
+        measures = names.Measures(speck, thickness, smooth_area, lengths, holds_its_centre, loops, is_perforated)
+        shape = names.name_shapes(pieces, measures, self.cell.rank, n_dimensions)
+        labels, volume = pieces.labels.take(self._nodes_at(self._places)), pieces.volume.copy()
+        density_outside = dilute_density(voxels, (pieces.inside & ~speck)[filled], self._places, width)
+        density_outside = self._density_outside if math.isnan(density_outside) else density_outside
+        if self.packing:
+            around = int(np.argmax(~pieces.inside & (pieces.dimension == self.cell.rank)))
+            labels, kept_labels = np.full(self._n, around, np.int32), labels
+            labels[self.packing.kept] = kept_labels
+            n_outside = density_outside * volume[~pieces.inside].sum() + self._n - len(kept_labels)
+            volume[around] += voxels.volume * (self.cell.heights.prod() / voxels.cell.heights.prod() - 1)
+            density_outside, thickness[around] = n_outside / volume[~pieces.inside].sum(), math.nan
+        # The space around packed groups may have grown past another domain.
+        self.order = order = np.argsort(-volume, kind="stable")
+        ranks = np.argsort(order).astype(np.int32)
+        phase = names.name_phase(pieces.inside, volume, shape)
+        return Domains(
+            side=np.where(pieces.inside, "inside", "outside")[order],
+            dimension=pieces.dimension[order],
+            winding=pieces.winding[order],
+            copies=pieces.copies[order],
+            volume=volume[order],
+            area=area[order],
+            size=np.bincount(labels, minlength=len(pieces))[order],
+            euler=euler[order],
+            thickness=thickness[order],
+            parent=np.append(ranks, np.int32(-1))[pieces.parent[order]],
+            shape=shape[order],
+            labels=ranks[labels],
+            phase=phase,
+            spacing=self._peak if phase != "uniform" and self._repeats(shape) else math.nan,
+            width=width,
+            level=self._level,
+            smooth_area=smooth_area[order],
+            density_inside=self._density_inside,
+            density_outside=density_outside,
         )
 
+    def _nodes_at(self, places: np.ndarray) -> np.ndarray:
+        return np.ravel_multi_index(tuple(np.floor(places.T + 0.5).astype(np.intp)), self.voxels.shape, "wrap")
 
-def _find_pieces(voxels: Voxels, field: np.ndarray) -> _Pieces:
-    labels = np.empty(voxels.shape, np.int32)
-    n_runs = _pieces.number_runs(field, labels)
-    # With no reach a grid keeps its points in order, so each run's sorted index is its number.
-    forest = Forest(make_grid(np.zeros((n_runs, 3), np.float32), voxels.cell, None), None)
-    run_is_inside = _pieces.join_runs(forest, field, labels, voxels.turns)
-    roots, _, dimension, *_ = forest.census(1)
-    of_run = _gyration.gather(forest, roots, None)[0]
-    winding, copies = _gyration.windings(forest, roots)
-    forest.release()
-    has_next = np.ones(n_runs, bool)
-    has_next[labels[:, :, -1]] = False
-    pairs = np.column_stack([of_run[has_next], of_run[1:][has_next[:-1]]])
-    _relabel(labels, of_run)
+    def _chords(
+        self, field: np.ndarray, labels: np.ndarray, speck: np.ndarray, area: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The thicknesses and the smooth areas. A chord passes through specks, and a speck is taken for a ball."""
+        voxels, pieces = self.voxels, self.pieces
+        named = [pieces.volume[~speck & side].sum() for side in (pieces.inside, ~pieces.inside)]
+        thinner = 2 * min(named) / (area[~speck & pieces.inside].sum() or math.inf)
+        depth = smooth(voxels, (field > 0).astype(np.float32), max(self._width, _BUMPS * thinner))
+        with np.errstate(divide="ignore"):
+            shares = _CHORDS * voxels.voxel_volume ** (1 - 1 / voxels.n_dimensions) / area.clip(0)
+        rows, smooth_area = Chords(field, depth, voxels).draw(labels, shares)
+        rows = rows[rows[:, 2] > 0]
+        domain, length, facing = rows[np.lexsort((rows[:, 1], rows[:, 0]))].T
+        weights = np.append(0, (facing**_FACING).cumsum())
+        starts = np.searchsorted(domain, np.arange(len(pieces) + 1))
+        # In a matrix, many chords pass between the nearest neighbours to farther ones.
+        quantile = np.where(names.are_matrices(pieces, speck, self.cell.rank), 0.25, 0.5)
+        middle = np.searchsorted(weights, weights[starts[:-1]] + quantile * np.diff(weights[starts])) - 1
+        thickness = np.where(area > 0, np.nan, np.inf)
+        has_chords = starts[1:] > starts[:-1]
+        thickness[has_chords] = length[middle.clip(starts[:-1], starts[1:] - 1)[has_chords]]
+        as_a_ball = speck & (pieces.dimension == 0) & (area > 0)
+        thickness[as_a_ball] = 2 * voxels.n_dimensions * pieces.volume[as_a_ball] / area[as_a_ball]
+        return thickness, np.where(speck, area, smooth_area)
 
-    tally = _pieces.Tally(len(roots), voxels.steps, np.empty((0, 3, 3)), np.empty(0, np.int32))
-    tally.add(field, labels, voxels.closed)
-    order = np.argsort(-tally.volume, kind="stable")
-    ranks = np.argsort(order).astype(np.int32)
-    _relabel(labels, ranks)
-    keys = np.unique(np.sort(ranks[pairs], axis=1) @ np.array([len(roots), 1]))
-    pairs = np.column_stack(np.divmod(keys, len(roots)))
-    touching = np.vstack([pairs, pairs[:, ::-1]])
-    outermost = dimension[order] > 0
-    if not outermost.any():
-        outermost[np.bincount(np.concatenate([labels[:, :, 0], labels[:, :, -1]], axis=None)).argmax()] = True
-    numbers = names.Numbers(
-        run_is_inside[roots][order],
-        dimension[order],
-        tally.euler[order],
-        tally.volume[order] * voxels.voxel_volume,
-        tally.area[order],
-        _parents(outermost, touching),
-        touching,
-    )
-    return _Pieces(numbers, labels, winding[order], copies[order], tally.n_triangles)
-
-
-def _relabel(labels: np.ndarray, new: np.ndarray) -> None:
-    for layer in labels:  # numpy would widen all the indices at once
-        layer[:] = new.take(layer)
-
-
-def _parents(outermost: np.ndarray, touching: np.ndarray) -> np.ndarray:
-    """Inwards from the outermost domains, a layer at a time. One between two others, at a wall, has no parent."""
-    parent, reached = np.full(len(outermost), -1, np.int32), outermost.copy()
-    while len(onward := touching[reached[touching[:, 0]] & ~reached[touching[:, 1]]]):
-        parent[onward[:, 1]] = np.where(np.bincount(onward[:, 1])[onward[:, 1]] == 1, onward[:, 0], -1)
-        reached[onward[:, 1]] = True
-    return parent
+    def _repeats(self, shape: np.ndarray) -> bool:
+        """A lone object's peak is only the size of the cell, unless it is a sheet that crosses it several times."""
+        pieces = self.pieces
+        objects = ~np.isin(shape, ("speck", "matrix"))
+        objects &= pieces.inside if (objects & pieces.inside).any() else True
+        is_oblique = (
+            self._peak < _REPEATS_IN_THE_CELL * self.cell.thinnest and self.cell.rank == self.voxels.n_dimensions
+        )
+        objects &= pieces.volume > _COMPARABLE * pieces.volume[objects].max(initial=0)
+        n_spanned = pieces.dimension[objects].max(initial=0) + is_oblique
+        return bool(objects.sum() > 1 or n_spanned >= self.voxels.n_dimensions)

@@ -1,12 +1,13 @@
 """Names for domains and for a whole frame, from their numbers. docs/domains.md states these rules."""
 
-import math
 from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
+from caspa_cli.engine.domains.pieces import Pieces
 from caspa_cli.engine.geometry.cell import ball_volume
+from caspa_cli.engine.shapes import FLAT, ROUND, form_of
 
 PHASES = (
     "uniform",
@@ -20,15 +21,20 @@ PHASES = (
     "inverse cylinders",
     "inverse micelles",
     "mixed",
+    "discs",
 )
 _PHASE_OF = {
     "micelle": "micelles",
     "worm": "worms",
     "ring": "worms",
+    "disc": "discs",
     "vesicle": "vesicles",
+    "open vesicle": "vesicles",
+    "filled vesicle": "vesicles",
     "cylinder": "cylinders",
     "tube": "cylinders",
     "sheet": "lamellae",
+    "filled sheet": "lamellae",
     "stripe": "lamellae",
     "perforated sheet": "perforated lamellae",
     "network": "bicontinuous",
@@ -37,72 +43,70 @@ _PHASE_OF = {
 }
 _SPECK_RADIUS = 2  # widths
 _PREVAILING = 0.85  # share of a side's volume
-_TRACE = 0.002  # share of the whole volume
-_ELONGATED = 2.5  # volume over that of the ball of the same thickness
-_FLATTENED = 0.87  # area over that of the worm of the same volume and thickness
+_LEAST_CAVITY = 0.01  # of a vesicle's own volume
+_COMPACT = 0.8  # volume over that of the solid ellipsoid with the same principal lengths
+_SHEET_LIKE = 3  # thickness times area over volume, which is 2 for a sheet and 4 for a rod
 
 
-class Numbers(NamedTuple):
-    """What the names follow from, with an entry per domain."""
+class Measures(NamedTuple):
+    """What the names follow from, beside the pieces' own numbers, with an entry per domain."""
 
-    inside: np.ndarray
-    dimension: np.ndarray
-    euler: np.ndarray
-    volume: np.ndarray
-    area: np.ndarray
-    parent: np.ndarray
-    touching: np.ndarray  # (n, 2) pairs of domains, each both ways round
-
-    @property
-    def loops(self) -> np.ndarray:
-        """Handles and pores, beyond those of a plain ball, cylinder or sheet."""
-        holes = np.bincount(self.parent[self.parent >= 0], minlength=len(self.parent))
-        return (self.dimension == 0) + holes - self.euler
+    speck: np.ndarray
+    thickness: np.ndarray
+    smooth_area: np.ndarray
+    lengths: np.ndarray  # principal ones
+    holds_its_centre: np.ndarray
+    loops: np.ndarray  # wide ones, beyond those of a plain ball or cylinder
+    is_perforated: np.ndarray
 
 
-def are_specks(volume: np.ndarray, width: float, n_dimensions: int) -> np.ndarray:
-    return volume < ball_volume(_SPECK_RADIUS * width, n_dimensions)
+def are_specks(pieces: Pieces, width: float, n_dimensions: int) -> np.ndarray:
+    return (pieces.volume < ball_volume(_SPECK_RADIUS * width, n_dimensions)) & (pieces.dimension == 0)
 
 
-def name_shapes(numbers: Numbers, thickness: np.ndarray, width: float, rank: int, n_dimensions: int) -> np.ndarray:
-    inside, dimension, _, volume, area, parent, touching = numbers
-    gap_at_wall = ~inside & (0 < rank < n_dimensions) & (dimension == rank) & (thickness < 2 * width)
-    speck = are_specks(volume, width, n_dimensions) | gap_at_wall
+def _touch(pieces: Pieces, others: np.ndarray) -> np.ndarray:
+    return np.bincount(pieces.touching[:, 0], others[pieces.touching[:, 1]], len(pieces)) > 0
 
-    def touches(others: np.ndarray) -> np.ndarray:
-        return np.bincount(touching[:, 0], (others & ~speck)[touching[:, 1]], len(speck)) > 0
 
-    spans = (dimension == rank) & (parent < 0)
-    hollow = np.isin(np.arange(len(speck)), parent[~speck])
-    plain, flat = numbers.loops <= 0, np.full(len(speck), n_dimensions == 2)
-    with np.errstate(all="ignore"):
-        elongation = volume / ball_volume(thickness / 2, n_dimensions)
-        flattened = ~flat & (area * thickness / volume < _FLATTENED * (4 + 2 / elongation))
+def are_matrices(pieces: Pieces, speck: np.ndarray, rank: int) -> np.ndarray:
+    spans = (pieces.dimension == rank) & (pieces.parent < 0)
+    return spans & ~_touch(pieces, spans & ~speck)
+
+
+def name_shapes(pieces: Pieces, measures: Measures, rank: int, n_dimensions: int) -> np.ndarray:
+    inside, dimension, volume, parent = pieces.inside, pieces.dimension, pieces.volume, pieces.parent
+    speck, loops, planar = measures.speck, measures.loops, np.full(len(pieces), n_dimensions == 2)
+    enclosed = np.bincount(parent + 1, volume * ~speck, len(speck) + 1)[1:]
+    form = form_of(measures.lengths)
+    ellipsoid = ball_volume(np.sqrt(n_dimensions + 2), n_dimensions) * measures.lengths.prod(axis=1)
+    compact = (volume > _COMPACT * ellipsoid) & measures.holds_its_centre
+    with np.errstate(invalid="ignore"):
+        sheet_like = ~planar & (measures.thickness * measures.smooth_area < _SHEET_LIKE * volume)
     rules = {  # the first that holds
         "speck": speck,
-        "matrix": spans & ~touches(spans),
+        "matrix": are_matrices(pieces, speck, rank),
         "network": dimension == 3,
         "cavity": ~inside & (dimension == 0),
         "layer": ~inside & (dimension >= n_dimensions - 1),
         "channel": ~inside,
-        "stripe": flat & (dimension > 0),
-        "sheet": (dimension == 2) & plain,
-        "perforated sheet": dimension == 2,
-        "tube": (dimension == 1) & touches(~spans & (dimension == 1)),
-        "cylinder": (dimension == 1) & plain,
+        "stripe": planar & (dimension > 0),
+        "perforated sheet": (dimension == 2) & measures.is_perforated,
+        "sheet": dimension == 2,
+        "tube": (dimension == 1) & _touch(pieces, (dimension == 1) & (dimension < rank)),
+        "cylinder": (dimension == 1) & (loops <= 0),
         "branched cylinder": dimension == 1,
-        "vesicle": hollow,
-        "ring": ~flat & (numbers.loops == 1),
-        "cage": ~flat & ~plain,
-        "micelle": elongation < _ELONGATED,
-        "disc": flattened,
+        "vesicle": enclosed > _LEAST_CAVITY * volume,
+        "open vesicle": sheet_like & (form == ROUND) & ~measures.holds_its_centre,
+        "micelle": compact & (form == ROUND),
+        "disc": np.where(compact, form == FLAT, sheet_like),
+        "ring": ~planar & ~compact & (loops == 1),
+        "cage": ~planar & ~compact & (loops > 1),
     }
     return np.select(list(rules.values()), list(rules), "worm")
 
 
-def name_phase(inside: np.ndarray, volume: np.ndarray, shape: np.ndarray, is_noise: bool) -> str:
-    named = shape != "speck"
-    if is_noise or not inside.any() or volume[~inside & named].sum() < _TRACE * volume.sum():
+def name_phase(inside: np.ndarray, volume: np.ndarray, shape: np.ndarray) -> str:
+    if not inside.any() or not (~inside & (shape != "speck")).any():
         return "uniform"
     prevailing = _prevailing(volume[inside], shape[inside])
     if prevailing == "matrix":
@@ -119,10 +123,3 @@ def _prevailing(volume: np.ndarray, shape: np.ndarray) -> str:
         return "mixed"
     name, most = volumes.most_common(1)[0]
     return name if most >= _PREVAILING * volumes.total() else "mixed"
-
-
-def is_noise(mean: float, variance: float, level: float, volume: float, width: float, n_dimensions: int) -> bool:
-    """Whether the density varies no more than an ideal gas's, which is enough to cross the level by chance."""
-    of_a_gas = mean / (4 * math.pi * width**2) ** (n_dimensions / 2)
-    scatter = math.sqrt(2 * (2 * math.pi * width**2) ** (n_dimensions / 2) / volume)
-    return variance < (1.3 + 4 * scatter) * of_a_gas and level > mean - 3 * math.sqrt(of_a_gas)

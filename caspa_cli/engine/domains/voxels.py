@@ -1,4 +1,4 @@
-"""The smoothed density of some particles on a grid of nodes, with the width and the level that suit it."""
+"""The smoothed density of some particles on a grid of nodes, and the width that suits it."""
 
 import itertools
 import math
@@ -13,9 +13,9 @@ from caspa_cli.errors import InputError
 
 NODES_PER_WIDTH = 1.5
 MAX_NODES = 250_000_000
+BYTES_PER_NODE = 34  # at the peak, with a solvent
 _MARGIN = 3  # widths of empty space beyond particles that no wall bounds
 _NEIGHBOUR = 12
-_HIGHEST_PEAK = 2  # in 1 / width. Finer structure is smoothed away
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +40,15 @@ class Voxels:
     def voxel_volume(self) -> float:
         return abs(float(np.linalg.det(self.steps)))
 
+    @property
+    def edges(self) -> np.ndarray:
+        """Of the whole grid, in nodes."""
+        return np.array(self.shape) - np.logical_not(self.closed)
+
+    @property
+    def volume(self) -> float:
+        return self.voxel_volume * float(self.edges.prod(dtype=float))
+
     def places(self, positions: np.ndarray) -> np.ndarray:
         """Coordinates in nodes, within the grid."""
         places = (positions - self.corner) @ np.linalg.inv(self.steps)
@@ -47,10 +56,8 @@ class Voxels:
         return places
 
 
-def lay_voxels(positions: np.ndarray, cell: Cell, width: float, n_dimensions: int) -> Voxels:
-    if not 0 < width < math.inf:
-        raise InputError(f"the width must be a positive length, not {width:g}")
-    cell.check_cutoff(width, "the width")
+def lay_voxels(positions: np.ndarray, cell: Cell, width: float, n_dimensions: int, memory: float = math.inf) -> Voxels:
+    """`memory` is the bytes that the work on the grid may take."""
     rank = cell.rank
     edges, corner = cell.lattice.copy(), cell.origin.copy()
     for k in range(rank, 3):
@@ -60,13 +67,15 @@ def lay_voxels(positions: np.ndarray, cell: Cell, width: float, n_dimensions: in
         corner += axis * (low - corner @ axis)
     lengths = np.linalg.norm(edges, axis=1)[:n_dimensions]
     counts = _counts(lengths, rank, width)
-    if _n_nodes(counts, rank) > MAX_NODES:
-        fitting = NODES_PER_WIDTH * (lengths.prod() / MAX_NODES) ** (1 / n_dimensions)
-        while _n_nodes(_counts(lengths, rank, fitting := float(f"{fitting * 1.06:.2g}")), rank) > MAX_NODES:
+    limit = max(min(MAX_NODES, memory / BYTES_PER_NODE), 1000)
+    if _n_nodes(counts, rank) > limit:
+        fitting = NODES_PER_WIDTH * (lengths.prod() / limit) ** (1 / n_dimensions)
+        while _n_nodes(_counts(lengths, rank, fitting := float(f"{fitting * 1.06:.2g}")), rank) > limit:
             pass
         raise InputError(
             f"a width of {width:g} needs a grid of {_n_nodes(counts, rank):.3g} nodes, "
-            f"and the limit is {MAX_NODES:.3g}; a width of {fitting:g} would fit"
+            f"and {'the limit is' if limit == MAX_NODES else 'the memory holds'} {limit:.3g}; "
+            f"a width of {fitting:g} would fit"
         )
     steps = edges / np.array(counts)[:, None]
     # The tetrahedra share the diagonal a + b + c, so the signs that make it shortest make them most regular.
@@ -148,49 +157,15 @@ def smooth(voxels: Voxels, density: np.ndarray, width: float) -> np.ndarray:
     phases[2] = np.abs(phases[2][: waves.shape[2]])
     phases[0] = phases[0] * (voxels.n_dimensions == 3)
     blur = width**2 * np.linalg.inv(voxels.steps @ voxels.steps.T) - np.eye(3) / 6
-    for layer, squares in zip(waves, _quadratic(blur, phases), strict=True):
+    for layer, squares in zip(waves, quadratic(blur, phases), strict=True):
         layer *= np.exp(-0.5 * squares.clip(0, 80))
     waves = fft.irfftn(waves, voxels.shape[n_open:], axes=closed, overwrite_x=True) if closed else waves
     return np.ascontiguousarray(fft.idctn(waves, 1, axes=walled, overwrite_x=True) if walled else waves)
 
 
-def _quadratic(form: np.ndarray, phases: list[np.ndarray]) -> Iterator[np.ndarray]:
+def quadratic(form: np.ndarray, phases: list[np.ndarray]) -> Iterator[np.ndarray]:
     """p @ form @ p over a grid of p, a layer at a time."""
     y, z = phases[1][:, None], phases[2]
     plain = (form[1, 1] * y**2 + 2 * form[1, 2] * y * z + form[2, 2] * z**2).astype(np.float32)
     mixed = (2 * form[0, 1] * y + 2 * form[0, 2] * z).astype(np.float32)
     return (plain + x * mixed + float(form[0, 0]) * x**2 for x in phases[0].tolist())
-
-
-def half_plateau(density: np.ndarray, places: np.ndarray) -> float:
-    """Half the density in the aggregates' cores, which is taken as the 75th percentile of that at the particles."""
-    return float(np.percentile(_voxels.sample(density, places), 75)) / 2 if len(places) else math.inf
-
-
-def main_peak(voxels: Voxels, density: np.ndarray, n_particles: int, width: float) -> tuple[float, bool]:
-    """The wavelength of the structure factor's highest shell, or nan, and whether it is the longest that fits."""
-    from scipy import fft
-
-    density = density[:1] if voxels.n_dimensions == 2 else density
-    waves = fft.rfftn(density)
-    phases = [2 * np.pi * np.fft.fftfreq(n) for n in density.shape]
-    phases[2] = np.abs(phases[2][: waves.shape[2]])
-    shell = (
-        np.pi / np.linalg.norm(voxels.steps * np.array(density.shape)[:, None], axis=1)[-voxels.n_dimensions :].max()
-    )
-    n_shells = int(_HIGHEST_PEAK / width / shell) + 2
-    sums = np.zeros((4, n_shells))
-    for layer, squares in zip(waves, _quadratic(np.linalg.inv(voxels.steps @ voxels.steps.T), phases), strict=True):
-        kept = (squares > 0) & (squares < (_HIGHEST_PEAK / width) ** 2)
-        k, factor = np.sqrt(squares[kept]), np.abs(layer[kept] * voxels.voxel_volume).astype(float) ** 2
-        share = np.broadcast_to(np.where(phases[2] == 0, 0.5, 1), kept.shape)[kept]  # that plane holds both k and -k
-        for row, weights in zip(sums, (1, factor, factor**2, factor**2 * k), strict=True):
-            row += np.bincount(np.rint(k / shell).astype(int), share * weights, n_shells)
-    n_waves = sums[0].clip(min=0.5)
-    means = sums[1] / n_waves / max(n_particles, 1)
-    stands_out = means > 2 + 12 / np.sqrt(n_waves)  # an ideal gas has 1, with a scatter of 1 a wave
-    if not stands_out.any():
-        return math.nan, False
-    peak = int(np.argmax(means * stands_out))
-    weight, weighted = sums[2:, max(peak - 1, 0) : peak + 2].sum(axis=1)
-    return float(2 * np.pi * weight / weighted), not sums[0, :peak].any()
