@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(shell find caspa_cli -name '_[a-z]*.py' -o -name '*.pxd' -o -name '*.h')
 
-.PHONY: demo test lint bench validate sanitize packages figures trajectory clean
+.PHONY: demo test lint bench validate sanitize packages figures simulations trajectory clean
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/installed
@@ -55,6 +55,11 @@ packages: $(VENV)/extra-packages
 figures: $(VENV)/installed
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python docs/figures/make_figures.py
 	$(BIN)/python docs/figures/gallery.py
+
+# The short runs of data/README.md, or ONLY=gel.dump.xz. Needs gmx.
+simulations: $(VENV)/extra-simulate
+	mkdir -p build/simulations
+	$(MAKE) -C build/simulations -f $(CURDIR)/data/inputs/Makefile VENV=$(abspath $(VENV)) $(ONLY)
 
 # The triblock simulation, in legs of 10,000 steps. Stop it at any time: it goes on from the last whole leg.
 LEGS ?= 100

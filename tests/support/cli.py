@@ -15,7 +15,8 @@ from click.testing import CliRunner
 from caspa_cli.commands import main
 
 PROJECT = Path(__file__).parents[2]
-TRIBLOCK = [str(PROJECT / "data" / name) for name in ("triblock.data", "triblock.lammpstrj.bz2")]
+DATA = PROJECT / "data"
+TRIBLOCK = [str(DATA / name) for name in ("triblock.data", "triblock.lammpstrj.bz2")]
 CASPA = [sys.executable, "-m", "caspa_cli"]
 
 
