@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks import peers, workloads
-from benchmarks.measure import SCRATCH, Row, check, fastest
+from benchmarks.measure import SCRATCH, Row, check, timed
 from caspa_cli import find_clusters, find_domains
 
 ours = partial(find_clusters, cutoff=1.0)
@@ -25,7 +25,7 @@ def beside_peers() -> Iterator[Row]:
         data, centred = peers.ovito_data(points, cell), (points - cell.sum(axis=0) / 2).astype(np.float32)
         _check_agreement(name, points, cell, data, centred)
         jobs = [partial(ours, points, cell), partial(peers.ovito_clusters, data), partial(ours, *tilted)]
-        seconds = fastest(
+        seconds = timed(
             *jobs,
             partial(peers.freud_clusters, centred, cell),
             rounds=rounds,
@@ -69,29 +69,32 @@ def _plot(times: dict[str, tuple[float, float, float]]) -> None:
 
 def scaling() -> Iterator[Row]:
     sizes = (100_000, 1_000_000, 10_000_000)
-    seconds = fastest(*(partial(ours, *workloads.gas(n)) for n in sizes), rounds=5)
+    seconds = timed(*(partial(ours, *workloads.gas(n)) for n in sizes), rounds=5)
     each = [1e9 * taken / n for taken, n in zip(seconds, sizes, strict=True)]
     detail = ", ".join(f"{time:.0f}" for time in each) + " ns per particle"
-    yield Row("critical gas of 0.1, 1 and 10 million: slowest / fastest", detail, max(each) / min(each), at_most=1.5)
+    yield Row("critical gas of 0.1, 1 and 10 million: slowest / fastest", detail, np.max(each, 0) / np.min(each, 0), at_most=1.5)
 
     droplet, cell = workloads.gas(1_000_000)
-    vast, snug = fastest(partial(ours, droplet, 1000 * cell), partial(ours, droplet, cell))
+    vast, snug = timed(partial(ours, droplet, 1000 * cell), partial(ours, droplet, cell))
     yield Row("the million in a box 1,000 times as wide / in its own", f"{vast:.2f} / {snug:.2f} s", vast / snug)
 
 
 def threads() -> Iterator[Row]:
     for name, frame in (("tiled triblock", workloads.a_beads(14)), ("critical gas", workloads.gas(6_000_000))):
-        one, two = fastest(*(partial(ours, *frame, threads=count) for count in (1, 2)), rounds=4)
+        one, two = timed(*(partial(ours, *frame, threads=count) for count in (1, 2)), rounds=4)
         yield Row(f"{name} of 6 million: one thread / two", f"{one:.2f} / {two:.2f} s", one / two, at_least=1.6)
 
 
 def domains() -> Iterator[Row]:
     points, cell = workloads.double_gyroid()
     check(find_domains(points, cell, 0.7).euler.tolist() == [-8, -4, -4], "the double gyroid's topology")
-    theirs, own = fastest(
+    theirs, own = timed(
         partial(peers.ovito_regions, peers.ovito_data(points, cell)), partial(find_domains, points, cell, 0.7), rounds=5
     )
     yield Row("double gyroid: OVITO's regions / domains", f"{theirs:.2f} / {own:.2f} s", theirs / own, at_least=5)
-    (large,) = fastest(partial(find_domains, *workloads.double_gyroid(7), 0.7), rounds=1)
+    (large,) = timed(partial(find_domains, *workloads.double_gyroid(7), 0.7), rounds=1)
     detail = f"{large:.1f} s for 343 cells / {own:.2f} s for one"
     yield Row("domains, time per volume: 10 million / 30,000 particles", detail, large / 343 / own, at_most=1.5)
+    balls = np.random.default_rng(0).normal(0, 1.3, (6, 200, 3)) + 5 + 9 * np.arange(6)[:, None, None]
+    vast, snug = timed(*(partial(find_domains, balls.reshape(-1, 3), [side] * 3, 0.7) for side in (200, 60)))
+    yield Row("domains of 1,200 particles: a side of 200 / of 60", f"{vast:.3f} / {snug:.3f} s", vast / snug, at_most=2)

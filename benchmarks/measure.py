@@ -8,38 +8,47 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 SCRATCH = Path("build/bench").absolute()
+
+
+class Series(np.ndarray):
+    """A value from each round. It prints as their median."""
+
+    def __format__(self, spec: str) -> str:
+        return format(float(np.median(self)), spec)
 
 
 class Row(NamedTuple):
     work: str
     detail: str
-    value: float
+    value: float | Series
     at_least: float | None = None
     at_most: float | None = None
 
     def __str__(self) -> str:
-        target, verdict = "", ""
+        target, verdict, values = "", "", np.array(self.value, ndmin=1)
+        median = np.median(values)
         if self.at_least is not None:
-            target, verdict = f"at least {self.at_least:g}", "met" if self.value >= self.at_least else "MISSED"
+            target, verdict = f"at least {self.at_least:g}", "met" if median >= self.at_least else "MISSED"
         if self.at_most is not None:
-            target, verdict = f"at most {self.at_most:g}", "met" if self.value <= self.at_most else "MISSED"
-        return f"| {self.work} | {self.detail} | {self.value:.3g} | {target} | {verdict} |"
+            target, verdict = f"at most {self.at_most:g}", "met" if median <= self.at_most else "MISSED"
+        spread = f" ({values.min():.3g} to {values.max():.3g})" * (len(values) > 1)
+        return f"| {self.work} | {self.detail} | {median:.3g}{spread} | {target} | {verdict} |"
 
 
-def fastest(*jobs: Callable[[], object], rounds: int = 3, repeats: int = 1) -> list[float]:
-    """The least seconds of each job. They take turns, so that a busy spell of the machine hits all alike.
+def timed(*jobs: Callable[[], object], rounds: int = 5, repeats: int = 1) -> list[Series]:
+    """The seconds of each job in each round. They take turns, so that a busy spell of the machine hits all alike.
 
     Short jobs are repeated within a turn, so that they run warm, as they do in a loop over frames.
     """
-    seconds: list[list[float]] = [[] for _ in jobs]
-    for _ in range(rounds):
-        for job, taken in zip(jobs, seconds, strict=True):
-            for _ in range(repeats):
-                start = time.perf_counter()
-                job()
-                taken.append(time.perf_counter() - start)
-    return [min(taken) for taken in seconds]
+    seconds = np.empty((len(jobs), rounds, repeats))
+    for turn, job, repeat in np.ndindex(rounds, len(jobs), repeats):
+        start = time.perf_counter()
+        jobs[job]()
+        seconds[job, turn, repeat] = time.perf_counter() - start
+    return list(np.median(seconds, axis=2).view(Series))
 
 
 def run(*command: object, stdin: str = "", harmless: str | None = None) -> str:

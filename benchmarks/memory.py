@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import workloads
-from benchmarks.measure import Row, caspa, fastest, run
+from benchmarks.measure import Row, caspa, run, timed
 
 # ru_maxrss would start from the size of the parent.
 PEAK = "peak = lambda: 1024 * int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
@@ -88,6 +88,6 @@ def growth() -> Iterator[Row]:
         workloads.write_dump(f"droplet{n}.dump", workloads.gas(n, 3)[0][None], np.ones(n, int), 200.0, 1)
     for line in ("thresholds --max-cutoff 90", "sweep --cutoffs 1,45,90"):
         runs = (partial(caspa, f"{line} droplet{n}.dump -j 1 -o droplet.csv") for n in (200_000, 20_000))
-        large, small = fastest(*runs)
+        large, small = timed(*runs)
         work = f"{line} on a droplet, 200,000 / 20,000 particles"
         yield Row(work, f"{large:.2f} / {small:.2f} s", large / small, at_most=15)

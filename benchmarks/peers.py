@@ -44,7 +44,7 @@ def ovito_regions(data: Any) -> Any:
     from ovito.modifiers import ConstructSurfaceModifier as Surface
 
     result = data.clone()
-    result.apply(Surface(method=Surface.ClusterFinder.GaussianDensity, grid_resolution=64, identify_regions=True))
+    result.apply(Surface(method=Surface.Method.GaussianDensity, grid_resolution=64, identify_regions=True))
     return result
 
 

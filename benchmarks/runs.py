@@ -12,7 +12,7 @@ import MDAnalysis
 import numpy as np
 
 from benchmarks import peers, workloads
-from benchmarks.measure import SCRATCH, Row, caspa, check, fastest, gmx, run
+from benchmarks.measure import SCRATCH, Row, caspa, check, gmx, run, timed
 from caspa_cli import read_results
 from caspa_cli.formats.lammps.dump import Dump
 
@@ -34,12 +34,12 @@ def dumps() -> Iterator[Row]:
             for frame in range(dump.n_frames):
                 dump.read(frame)
 
-        seconds = fastest(lambda: [None for _ in theirs], read_ours)
+        seconds = timed(lambda: [None for _ in theirs], read_ours)
         check(np.array_equal(theirs[7].positions, Dump(path).read(7).positions.astype(np.float32)), "the dump readers")
     yield _ratio("reading a 100-frame dump: MDAnalysis / caspa", seconds, at_least=40)
 
     dump, printed = workloads.triblock_dump(2000), []
-    seconds = fastest(
+    seconds = timed(
         lambda: printed.append(run(sys.executable, peers.__file__, dump)),
         partial(caspa, f"analyze {dump} {ON_DUMP} -j 1 -o dump.csv"),
     )
@@ -54,8 +54,8 @@ def xtc() -> Iterator[Row]:
         caspa, f"analyze triblock.gro {name} --index a.ndx --group A -c 1.0000002nm --min-size 1 -j 1 -o xtc.csv"
     )
     loop = f"import MDAnalysis\nfor _ in MDAnalysis.Universe('triblock.gro', '{name}').trajectory: pass"
-    caspa_seconds, loop_seconds = fastest(ours, partial(run, sys.executable, "-c", loop), rounds=5)
-    (gmx_seconds,) = fastest(partial(gmx, f"clustsize -f {name} -n a.ndx -cut 1.0000002"), rounds=1)
+    caspa_seconds, loop_seconds = timed(ours, partial(run, sys.executable, "-c", loop), rounds=5)
+    (gmx_seconds,) = timed(partial(gmx, f"clustsize -f {name} -n a.ndx -cut 1.0000002"), rounds=1)
     frames = read_results(SCRATCH / "xtc.csv").frames
     for series, column in (("nclust", "n_clusters"), ("maxclust", "largest_size")):
         check((np.loadtxt(SCRATCH / f"{series}.xvg", comments=["#", "@"])[:, 1] == frames[column]).all(), series)
@@ -67,7 +67,7 @@ def compressed() -> Iterator[Row]:
     dump = workloads.triblock_dump(2000)
     run("gzip", "-kf", dump)
     lines = (f"{dump}.gz -j 2 -o gz.csv", f"{dump} -j 2 -o plain.csv")
-    testing, ours, plain = fastest(
+    testing, ours, plain = timed(
         partial(run, "gzip", "-t", f"{dump}.gz"), *(partial(caspa, f"analyze {line} {ON_DUMP}") for line in lines)
     )
     check((SCRATCH / "gz.csv").read_bytes() == (SCRATCH / "plain.csv").read_bytes(), "compressed and plain")
@@ -75,13 +75,13 @@ def compressed() -> Iterator[Row]:
     yield _ratio("two jobs: gzip dump / plain dump", [ours, plain])
     run("gzip", "-kf", dump := workloads.triblock_dump(200))
     steps = (partial(caspa, f"analyze {dump}.gz {ON_DUMP} -j 1 --step {step} -o gz.csv") for step in (-1, 1))
-    yield _ratio("gzip dump: backwards / forwards", fastest(*steps), at_most=3)
+    yield _ratio("gzip dump: backwards / forwards", timed(*steps), at_most=3)
 
 
 def solvent() -> Iterator[Row]:
     name = workloads.solvated_xtc(270_000, 10_000, 400)
     groups = (f"analyze {name} --index ends.ndx --group {end} -c 1.4nm -j 1 -o ends.csv" for end in ("last", "first"))
-    seconds = fastest(*(partial(caspa, line) for line in groups))
+    seconds = timed(*(partial(caspa, line) for line in groups))
     yield _ratio("XTC of 270,000: the last 10,000 / the first 10,000", seconds, at_least=2.5)
 
 
@@ -90,18 +90,18 @@ def studies() -> Iterator[Row]:
 
     inputs = f"{workloads.triblock_dump(2000)} -t 1 -j 1 -o study.csv"
     lines = ("analyze -c 1", "analyze -c 1 --track", "sweep --cutoffs 0.8:1.2:0.05")
-    plain, tracked, swept = fastest(*(partial(caspa, f"{line} {inputs}") for line in lines), rounds=4)
+    plain, tracked, swept = timed(*(partial(caspa, f"{line} {inputs}") for line in lines), rounds=4)
     yield _ratio("analyze --track / analyze", [tracked, plain], at_most=1.3)
     yield _ratio("sweep of nine cutoffs / analyze", [swept, plain], at_most=3)
     lines = ("analyze -c 1", "analyze -c 1 --species type", "profile -c 1 --max-distance 5")
-    plain, by_species, profiled = fastest(*(partial(caspa, f"{line} {inputs}") for line in lines), rounds=4)
+    plain, by_species, profiled = timed(*(partial(caspa, f"{line} {inputs}") for line in lines), rounds=4)
     yield _ratio("analyze --species / analyze", [by_species, plain], at_most=1.2)
     yield _ratio("profile / analyze", [profiled, plain], at_most=5)
 
     points, cell = workloads.gas(1_000_000)
     workloads.write_dump("gas.dump", points[None], np.ones(len(points), int), cell[0, 0], 1)
     lines = ("thresholds --max-cutoff 1.2", "analyze -c 1.2")
-    seconds = fastest(*(partial(caspa, f"{line} gas.dump -o {line[0]}.csv") for line in lines))
+    seconds = timed(*(partial(caspa, f"{line} gas.dump -o {line[0]}.csv") for line in lines))
     yield _ratio("a million points: thresholds / analyze", seconds, at_most=5)
     densities = [
         np.pi / 6 * workloads.CRITICAL_DENSITY * r**3
@@ -115,7 +115,7 @@ def studies() -> Iterator[Row]:
         beads = MDAnalysis.Universe(SCRATCH / "triblock.gro", SCRATCH / name).select_atoms("name A")
     theirs = InterRDF(beads, beads, nbins=100, range=(0, 30), exclusion_block=(1, 1))
     line = f"rdf triblock.gro {name} -t A --max-distance 30 --bins 100 -j 1 -o g.csv"
-    seconds = fastest(theirs.run, partial(caspa, line), rounds=1)
+    seconds = timed(theirs.run, partial(caspa, line), rounds=1)
     check(np.allclose(read_results(SCRATCH / "g.csv").rdf["g"], theirs.results.rdf, atol=0.01), "g(r)")
     yield _ratio("g(r) of 200 frames: InterRDF.run / caspa rdf", seconds, at_least=10)
 
@@ -140,7 +140,7 @@ def jobs() -> Iterator[Row]:
             with ThreadPoolExecutor(2) as pool:
                 list(pool.map(caspa, [f"{line} -j 1 -o {name}.csv" for name in "ab"]))
 
-        one, two, both = fastest(*(partial(caspa, f"{line} -j {n} -o j{n}.csv") for n in (1, 2)), two_processes)
+        one, two, both = timed(*(partial(caspa, f"{line} -j {n} -o j{n}.csv") for n in (1, 2)), two_processes)
         check((SCRATCH / "j1.csv").read_bytes() == (SCRATCH / "j2.csv").read_bytes(), "one job and two")
         detail = f"gains of {one / two:.2f} and {2 * one / both:.2f}"
         yield Row(f"12,000-frame {kind}: two jobs / two independent processes", detail, both / two / 2, at_least=0.9)
