@@ -10,7 +10,8 @@ KERNELS := $(shell find caspa_cli -name '_[a-z]*.py' -o -name '*.pxd' -o -name '
 demo: $(VENV)/installed
 	mkdir -p demo
 	$(BIN)/caspa analyze data/triblock-a.lammpstrj.xz --cutoff 1.0 --track -o demo/triblock.csv
-	$(BIN)/caspa plot demo/triblock.csv -o demo/report.html
+	$(BIN)/caspa stitch data/triblock.lammpstrj.bz2 --type 1 --cutoff 1.0 --stop 10 --repeat 2 -o demo/snapshot.png
+	$(BIN)/caspa plot demo/triblock.csv --picture demo/snapshot.png -o demo/report.html
 
 test: $(VENV)/extra-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal

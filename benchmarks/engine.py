@@ -72,7 +72,12 @@ def scaling() -> Iterator[Row]:
     seconds = timed(*(partial(ours, *workloads.gas(n)) for n in sizes), rounds=5)
     each = [1e9 * taken / n for taken, n in zip(seconds, sizes, strict=True)]
     detail = ", ".join(f"{time:.0f}" for time in each) + " ns per particle"
-    yield Row("critical gas of 0.1, 1 and 10 million: slowest / fastest", detail, np.max(each, 0) / np.min(each, 0), at_most=1.5)
+    yield Row(
+        "critical gas of 0.1, 1 and 10 million: slowest / fastest",
+        detail,
+        np.max(each, 0) / np.min(each, 0),
+        at_most=1.5,
+    )
 
     droplet, cell = workloads.gas(1_000_000)
     vast, snug = timed(partial(ours, droplet, 1000 * cell), partial(ours, droplet, cell))

@@ -57,16 +57,26 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+AGAIN = ", last"
 _warnings: ContextVar[tuple[dict[str, str], bool] | None] = ContextVar("warnings", default=None)
 
 
 def warn(topic: str, message: str, level: int = logging.WARNING) -> None:
-    """Say that the answer rests on a guess. A run warns once of each topic, and its provenance keeps the message."""
-    noted, aloud = _warnings.get() or ({}, True)
+    """Say that the answer rests on a guess. A run warns once of each topic, and its provenance keeps the message.
+
+    Of those that begin "in frame N" it keeps the last too, so that a summary can tell whether they bear on its range.
+    """
+    (noted, aloud), topic = _warnings.get() or ({}, True), topic.removesuffix(AGAIN)
     if topic not in noted:
         noted[topic] = message
         if aloud:
             log.log(level, "%s", message)
+    elif frame_named_in(message) not in (None, frame_named_in(noted[topic])):
+        noted[topic + AGAIN] = message
+
+
+def frame_named_in(message: str) -> int | None:
+    return int(message.split()[2]) if message.startswith("in frame ") else None
 
 
 @contextmanager

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from caspa_cli.errors import InputError, listing, log
-from caspa_cli.reports import summary, summary_text
+from caspa_cli.reports import summary
 from caspa_cli.reports.compare import Matching
-from caspa_cli.reports.summary_text import Section
+from caspa_cli.reports.text import clusters as cluster_text
+from caspa_cli.reports.text import domains as domain_text
+from caspa_cli.reports.text.sections import Section
 from caspa_cli.reports.window import Window
 from caspa_cli.results.stored import Tables
 from caspa_cli.running.study import Study
@@ -60,7 +62,7 @@ KINDS = {
         analyze.AnalyzeSettings,
         "clusters:cluster_figures",
         summary.of_clusters,
-        summary_text.of_clusters,
+        cluster_text.sections,
         compared_as="analyze or sweep",
     ),
     "sweep": Kind(sweep.Sweep, sweep.SweepSettings, "cutoffs:sweep_figures", compared_as="analyze or sweep"),
@@ -72,7 +74,7 @@ KINDS = {
         domains.DomainSettings,
         "phases:domain_figures",
         summary.of_domains,
-        summary_text.of_domains,
+        domain_text.sections,
         compared_as="domains",
     ),
     "compare": Kind(None, Settings, "averages:compare_figures"),
@@ -90,4 +92,4 @@ def kind_of(stored: Tables, serves: Callable[[Kind], object] = bool) -> Kind:
 
 
 def sections_of(found: dict[str, Any]) -> list[Section]:
-    return [(title, rows) for title, rows in KINDS[found["kind"]].sections(found) if rows]
+    return [section for section in KINDS[found["kind"]].sections(found) if section.rows]

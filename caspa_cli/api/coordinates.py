@@ -11,7 +11,7 @@ import numpy as np
 from caspa_cli.api.inputs import Input, opened, paths_in, reading_and_selection
 from caspa_cli.api.keywords import command
 from caspa_cli.engine.frame import Frame, facts
-from caspa_cli.errors import InputError, collecting_warnings, counted, located, log
+from caspa_cli.errors import InputError, UsageError, collecting_warnings, counted, located, log
 from caspa_cli.formats.registry import WRITERS
 from caspa_cli.formats.source import Requirements
 from caspa_cli.options import commands
@@ -58,6 +58,8 @@ def stitch(*files: Input, **options: Unpack[commands.Stitch]) -> Any:
     """
     settings, viewing = StitchSettings.among(options), Viewing.among(options)
     (reading, selection), output = reading_and_selection(options), viewing.output
+    if settings.track and output and output.suffix.lower() in (".xtc", ".dcd", ".gro"):
+        raise UsageError(f"a {output.suffix} file has no column for --track; write .xyz, .lammpstrj or .pdb")
     if output:
         check_output(output, [*paths_in(files), *settings.bond_file, *filter(None, [selection.index])])
     figure = None
@@ -65,10 +67,12 @@ def stitch(*files: Input, **options: Unpack[commands.Stitch]) -> Any:
         stitcher = Stitcher(Start(trajectory, selection), settings)
         frames, writer = stitcher.reader.frames, output and WRITERS.get(output.suffix.lower())
         if not writer or writer.one_frame:
+            for index in frames[:-1] if settings.track else ():
+                stitcher.reader.map(stitcher.follow, [index])
             frames = frames[-1:]
         if output and writer:
             alone = settings.repeat > 1 or not paths_in(files)  # workers would hold several large frames at once
-            jobs = Jobs(jobs=viewing.jobs or 1, quiet=viewing.quiet) if alone else viewing
+            jobs = Jobs(jobs=1 if settings.track else viewing.jobs or (1 if alone else None), quiet=viewing.quiet)
             _write(each_frame(stitcher, frames, jobs), trajectory.time_unit, output)
         else:
             from caspa_cli.figures.snapshot import snapshot

@@ -6,7 +6,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from caspa_cli.errors import InputError, listing, log
-from caspa_cli.figures.report import report_html
+from caspa_cli.figures.report import picture_html, report_html
 from caspa_cli.figures.style import Panel, caption, compose, save
 from caspa_cli.kinds import kind_of, sections_of
 from caspa_cli.reports.window import Window
@@ -22,10 +22,12 @@ def plot_result(
     end: float | None = None,
     title: str | None = None,
     more: Sequence[Panel] = (),
+    pictures: Sequence[str] = (),
 ) -> Figure | None:
     """None for a report."""
     if path:
-        check_output(path, stored.files)
+        check_output(path, [*stored.files, *pictures])
+    shown = list(map(picture_html, pictures))
     if warning := shard_warning(stored):
         log.warning("%s", warning)
     provenance, kind = stored.provenance, kind_of(stored)
@@ -44,7 +46,7 @@ def plot_result(
     if path and path.suffix.lower() == ".html":
         summary = kind.summarise(window) if window and kind.summary else {}
         page = report_html(
-            panels, provenance, title, sections_of(summary) if summary else (), summary.get("warnings", ())
+            panels, provenance, title, sections_of(summary) if summary else (), summary.get("warnings", ()), shown
         )
         save(page.encode(errors="replace"), path)
         return None

@@ -24,6 +24,7 @@ from caspa_cli.settings import (
     FIGURE_ENDINGS,
     RESULT_ENDINGS,
     Settings,
+    each,
     flag,
     output_path,
     real,
@@ -58,6 +59,11 @@ class Plotting(TimeRange):
     output: Path | None = setting(output_path(*FIGURE_ENDINGS, ".html"))
     only: tuple[str, ...] = setting(words, ())
     title: str | None = setting(text)
+    picture: tuple[str, ...] = setting(each(text), ())
+
+    def check(self) -> None:
+        if self.picture and not (self.output and self.output.suffix.lower() == ".html"):
+            raise UsageError("--picture goes into a report; give -o NAME.html")
 
 
 @command
@@ -71,9 +77,8 @@ def plot(result: ResultOrPath, **options: Unpack[commands.Plot]) -> Any:
     from caspa_cli.api.plotting import plot_result
 
     settings = Plotting.among(options)
-    figure = plot_result(
-        open_result(result), settings.output, settings.only, settings.begin, settings.end, settings.title
-    )
+    chosen = settings.output, settings.only, settings.begin, settings.end, settings.title
+    figure = plot_result(open_result(result), *chosen, pictures=settings.picture)
     if settings.output:
         log.info("wrote %s", settings.output)
     return figure
@@ -116,7 +121,7 @@ class Exports(Settings):
 
     @property
     def wanted(self) -> dict[str, Path]:
-        return {each.name: path for each in fields(self) if (path := getattr(self, each.name))}
+        return {own.name: path for own in fields(self) if (path := getattr(self, own.name))}
 
     def check(self) -> None:
         if not self.wanted:

@@ -50,7 +50,7 @@ class Command(click.Command):
         function = getattr(caspa_cli, self._name).__wrapped__  # whose messages name flags
         found = function(*([inputs] if isinstance(inputs, str) else inputs), **options)
         if isinstance(found, dict):
-            _print(json.dumps(found, indent=1) if options["json"] else _in_words(self._name, found))
+            _print(json.dumps(found, indent=1) if options["json"] else _in_words(self._name, found, options))
 
 
 def _click_option(flag: str, keyword: Keyword, option: Option) -> click.Option:
@@ -62,15 +62,15 @@ def _click_option(flag: str, keyword: Keyword, option: Option) -> click.Option:
     return click.Option(names, help=option.help + notes, multiple=option.repeats, **more)
 
 
-def _in_words(command: str, found: dict[str, Any]) -> str:
+def _in_words(command: str, found: dict[str, Any], options: dict[str, Any]) -> str:
     if command == "info":
         from caspa_cli.trajectory.overview import overview_text
 
         return overview_text(found)
     from caspa_cli.kinds import sections_of
-    from caspa_cli.reports.summary_text import as_text
+    from caspa_cli.reports.text.sections import as_text
 
-    return as_text(sections_of(found))
+    return as_text(sections_of(found), bool(options["all"]))
 
 
 def _print(text: str) -> None:

@@ -8,5 +8,6 @@ ELONGATED = 2  # the ratio of the longest to the shortest from which it is not r
 
 def form_of(lengths: np.ndarray) -> np.ndarray:
     """For rows of ascending lengths: three, or two in two dimensions, where nothing is flat."""
-    shortest, middle, longest = lengths[:, 0], lengths[:, -2], lengths[:, -1]
+    longest = lengths[:, -1]
+    shortest, middle = (np.maximum(lengths[:, k], longest / 10) for k in (0, -2))  # or any three points would be flat
     return np.where(longest <= ELONGATED * shortest, ROUND, np.where(middle**2 > longest * shortest, FLAT, LONG))

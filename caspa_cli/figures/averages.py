@@ -12,14 +12,16 @@ from caspa_cli.figures.style import (
     PALETTE,
     label_of,
     legend_beside,
-    name_of,
     say,
     sole_figure,
     with_unit,
 )
+from caspa_cli.reports.transitions import as_quantities
 from caspa_cli.results.stored import Tables
+from caspa_cli.results.tables import DIMENSIONS
 
 _DISTANCES = ("from the centre", "from the axis", "from the midplane")
+_LITTLE = 0.05  # of the clusters' particles; a dimension that holds less gets no panel
 _BESIDE_THE_PROBABILITIES = {
     "gel_fraction": "gel fraction",
     "largest_fraction": "fraction in the largest cluster",
@@ -34,26 +36,27 @@ _BESIDE_THE_PROBABILITIES = {
 @sole_figure("profile", "Density profiles", 3.3)
 def profile_figures(figure: Any, stored: Tables) -> None:
     table, provenance = stored.table("profile"), stored.provenance
-    dimensions = np.unique(table["dimension"]).tolist()
+    held = provenance.get("n_particles", {})
+    dimensions = [
+        d for d in np.unique(table["dimension"]).tolist() if held.get(str(d), 0) >= _LITTLE * sum(held.values())
+    ]
     row = figure.subplots(1, len(dimensions) or 1, sharey=True, squeeze=False)[0]
     if not dimensions:
         say(row[0], "no clusters")
     names = list(dict.fromkeys(table["species"].tolist()))
     looks = dict(zip(names, itertools.cycle(itertools.product(("solid", "dashed", "dotted"), PALETTE))))
     for axes, dimension in zip(row, dimensions, strict=False):
-        axes.set_title(name_of(dimension), color=COLORS[dimension])
+        axes.set_title(DIMENSIONS[dimension], color=COLORS[dimension])
         for name, (dashes, color) in looks.items():
             rows = table[(table["dimension"] == dimension) & (table["species"] == name)]
             r, density, error = rows["r"], rows["density"], np.nan_to_num(rows["error"])
             axes.plot(r, density, color=color, linestyle=dashes, linewidth=1.2, label=label_of(name))
             axes.fill_between(r, density - error, density + error, color=color, alpha=0.2, linewidth=0)
-        axes.set_xlim(0, provenance["settings"]["max_distance"])
+        axes.set_xlim(0, r[-1] + r[0])
         axes.set_xlabel(with_unit(_DISTANCES[dimension], provenance, "length"))
-    # The innermost shells are tiny, so their noise must not set the scale.
-    settled = table["density"][~(table["error"] > 0.1 * table["density"])]
-    unit = provenance["units"]["length"]
-    row[0].set_ylabel("number density" + (f" (1/{'Å' if unit == 'A' else unit}³)" if unit else ""))
-    row[0].set_ylim(0, 1.2 * settled.max() if settled.any() else None)
+    unit, power = provenance["units"]["length"], "²" if provenance.get("n_dimensions") == 2 else "³"
+    row[0].set_ylabel("number density" + (f" (1/{'Å' if unit == 'A' else unit}{power})" if unit else ""))
+    row[0].set_ylim(0, 1.1 * np.nanmax(table["density"][np.isin(table["dimension"], dimensions)], initial=0) or None)
     if len(names) <= 30:
         row[-1].legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + len(names) // 16)
 
@@ -69,16 +72,18 @@ def compare_figures(figure: Any, stored: Tables) -> None:
         if f"{name}_error" in (table.dtype.names or ())
     ]
     quantities |= others[:3]
+    along, unit = as_quantities(table[by]) or (table[by], "")
     grid = figure.subplots(2, 3, sharex=True).ravel()
     groups = list(dict.fromkeys(table[group].tolist())) if group else [None]
     for axes, (name, label) in zip(grid, quantities.items(), strict=False):
         is_share = name in ("p1", "p2", "p3") or name.endswith("fraction")
         for value, color, marker in zip(groups, itertools.cycle(PALETTE), itertools.cycle(MARKERS)):
-            rows = table if group is None else table[table[group] == value]
+            own = slice(None) if group is None else table[group] == value
+            rows = table[own]
             y, error = rows[name], np.nan_to_num(rows[f"{name}_error"])
             bars = (np.minimum(error, y), np.minimum(error, 1 - y)) if is_share else error
             look = {"color": color, "marker": marker, "markersize": 3.5, "linewidth": 1}
-            axes.errorbar(rows[by], y, bars, **look, label=None if group is None else label_of(f"{group} = {value}"))
+            axes.errorbar(along[own], y, bars, **look, label=None if group is None else label_of(f"{group} = {value}"))
         axes.set_title(label, fontsize=9)
         if is_share:
             axes.set_ylim(-0.03, 1.03)
@@ -88,7 +93,7 @@ def compare_figures(figure: Any, stored: Tables) -> None:
             if each["chance"] == name:
                 axes.axvspan(each["value"] - each["error"], each["value"] + each["error"], color=GREY, alpha=0.35)
     for axes in grid[3:]:
-        axes.set_xlabel(with_unit(by, provenance, "length") if by == "cutoff" else by)
+        axes.set_xlabel(with_unit(by, provenance, "length") if by == "cutoff" else by + f" ({unit})" * bool(unit))
     for axes in grid[len(quantities) :]:
         axes.set_axis_off()
     legend_beside(grid[2])

@@ -19,8 +19,8 @@ def cluster_figures(window: Window) -> dict[str, Panel | str]:
     lineage = Panel("Lineage", 4.2, partial(draw_lineage, window=window), several)
     return {
         "gel": Panel("Gelation", 4.5, partial(series.draw_gel, window=window), several and is_gelling(window)),
-        "lengths": Panel("Principal lengths", 5.0, partial(series.draw_lengths, window=window)),
         "fractions": Panel("Fractions of the selected particles", 3.8 if several else 1.6, draw_fractions),
+        "lengths": Panel("Principal lengths", 5.0, partial(series.draw_lengths, window=window)),
         "sizes": Panel("Size distribution", 2.7, lambda figure: sizes.draw_sizes(figure, sums())),
         "shapes": Panel("Shape against size", 2.7, lambda figure: sizes.draw_shapes(figure, sums()), has_micelles),
         "composition": composition if "composition" in window.tables.dtypes else "analyse with --species",

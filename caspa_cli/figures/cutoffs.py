@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from caspa_cli.figures.style import COLORS, GREY, MARKERS, legend_beside, name_of, sole_figure, with_unit
+from caspa_cli.figures.style import COLORS, GREY, MARKERS, legend_beside, sole_figure, with_unit
 from caspa_cli.reports.window import Window
 from caspa_cli.results.stored import Tables
+from caspa_cli.results.tables import DIMENSIONS
 
 
 @sole_figure("rdf", "Radial distribution function", 3.5)
@@ -16,9 +17,7 @@ def rdf_figures(figure: Any, stored: Tables) -> None:
     axes.axhline(1, color=GREY, linewidth=0.7)
     axes.plot(table["r"], table["g"], color="black")
     if peak := provenance["first_peak"]:
-        label = f"first peak, {peak['position']:g}, to its {peak['ends_in']}, {peak['end']:g}"
-        axes.axvspan(peak["position"], peak["end"], color="#F0E442", alpha=0.35, linewidth=0, label=label)
-        axes.axvline(peak["cutoff"], color="#555555", linestyle="dashed", label=f"--cutoff auto: {peak['cutoff']:g}")
+        axes.axvline(peak["cutoff"], color="#555555", linestyle="dashed", label=f"suggested cutoff, {peak['cutoff']:g}")
         axes.legend()
     else:
         axes.set_title("no clear first peak")
@@ -33,7 +32,7 @@ def sweep_figures(figure: Any, window: Window) -> None:
     table, provenance = window.frames, window.provenance
     axes = figure.subplots()
     cutoffs = np.array(provenance["settings"]["cutoffs"])
-    lines = [(f"f{d}", name_of(d), COLORS[d], MARKERS[d], "solid") for d in range(4)]
+    lines = [(f"f{d}", DIMENSIONS[d], COLORS[d], MARKERS[d], "solid") for d in range(4)]
     lines += [
         ("f_small", "too small", GREY, "x", "solid"),
         ("largest_fraction", "largest cluster", "black", "", "dashed"),

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from caspa_cli.figures import style
-from caspa_cli.figures.style import COLORS, GREY, Scatter, legend_beside, name_of, points, say, time_axis, with_unit
-from caspa_cli.reports.gel import gel_point
+from caspa_cli.figures.style import COLORS, GREY, Scatter, legend_beside, points, say, time_axis, with_unit
+from caspa_cli.reports.gel import gel_fractions, gel_point
 from caspa_cli.reports.window import Window
+from caspa_cli.results.tables import DIMENSIONS
 
 
 def _scatters(window: Window, columns: list[str]) -> dict[int, dict[str, Scatter]]:
@@ -30,7 +31,7 @@ def draw_lengths(figure: Any, window: Window) -> None:
     groups = _scatters(window, names) or {0: {}}
     grid = figure.subplots(3, len(groups), sharex="all" if len(window) > 1 else "col", squeeze=False)
     for column, (dimension, scatters) in zip(grid.T, groups.items(), strict=True):
-        column[0].set_title(name_of(dimension), color=COLORS[dimension])
+        column[0].set_title(DIMENSIONS[dimension], color=COLORS[dimension])
         for k, axes in enumerate(column):
             if k >= 3 - dimension or not scatters:
                 say(axes, "infinite" if scatters else "no clusters")
@@ -49,7 +50,7 @@ def draw_lengths(figure: Any, window: Window) -> None:
 
 def draw_fractions(figure: Any, window: Window) -> None:
     frames = window.frames
-    layers = [(f"f{d}", name_of(d), COLORS[d]) for d in range(4) if frames[f"n{d}"].any()]
+    layers = [(f"f{d}", DIMENSIONS[d], COLORS[d]) for d in range(4) if frames[f"n{d}"].any()]
     layers.append(("f_small", "too small", GREY))
     if len(window) == 1:
         axes = figure.subplots()
@@ -83,7 +84,7 @@ def draw_fractions(figure: Any, window: Window) -> None:
 
 def draw_gel(figure: Any, window: Window) -> None:
     frames = window.frames
-    curves = {"gel fraction": frames["f1"] + frames["f2"] + frames["f3"]}
+    curves = {"gel fraction": gel_fractions(frames)}
     if window.has("sol_weight_mean_size"):
         curves["weight average of\nthe sol (particles)"] = frames["sol_weight_mean_size"]
         curves |= {"bonds": frames["n_bonds"]} if np.ptp(frames["n_bonds"]) else {}

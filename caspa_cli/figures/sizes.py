@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from caspa_cli.figures import style
-from caspa_cli.figures.style import COLORS, PALETTE, count_axis, label_of, legend_beside, name_of, say, with_unit
+from caspa_cli.figures.style import COLORS, PALETTE, count_axis, label_of, legend_beside, say, with_unit
 from caspa_cli.reports.clusters import ClusterSums
 from caspa_cli.reports.composition import CompositionSums
 from caspa_cli.reports.window import Window
+from caspa_cli.results.tables import DIMENSIONS
 
 _LABELS = {"size": "cluster size, N (particles)", "n_molecules": "aggregation number, N (molecules)"}
 _MOST_BARS = 100
@@ -30,22 +31,24 @@ def _binned(values: np.ndarray, edges: np.ndarray, quantities: np.ndarray) -> np
 
 
 def draw_sizes(figure: Any, sums: ClusterSums) -> None:
-    """P(N) is the probability that a cluster has just N, so a bar that covers several N has their mean."""
+    """Each bar is the share of the material in its clusters, so that what holds most stands highest."""
     columns = list(_LABELS)[: 1 + sums.has_molecules]
     for axes, column in zip(figure.subplots(1, len(columns), squeeze=False)[0], columns, strict=True):
-        axes.set(xlabel=_LABELS[column], ylabel="P(N)")
+        axes.set(
+            xlabel=_LABELS[column], ylabel=f"share of the clusters' {'particles' if column == 'size' else 'molecules'}"
+        )
         values, counts = sums.counts(column)
         if not len(values):
             say(axes, "no clusters")
             axes.set_xticks([])
             continue
         edges = _edges(values, min(_MOST_BARS, max(30, int(counts.sum()) // 8)))
-        counts, widths = _binned(values, edges, counts), np.diff(edges)
-        scale = 1 / (counts.sum() * widths)
-        heights, bottom = counts.sum(axis=2) * scale[:, None], np.zeros(len(widths))
+        counts, widths = _binned(values, edges, counts * values[:, None, None]), np.diff(edges)
+        scale = 1 / counts.sum()
+        heights, bottom = counts.sum(axis=2) * scale, np.zeros(len(widths))
         for dimension in np.flatnonzero(heights.any(axis=0)).tolist():
             top = bottom + heights[:, dimension]
-            axes.stairs(top, edges, baseline=bottom, fill=True, color=COLORS[dimension], label=name_of(dimension))
+            axes.stairs(top, edges, baseline=bottom, fill=True, color=COLORS[dimension], label=DIMENSIONS[dimension])
             bottom = top
         errors, seen = sums.errors_per_frame(counts.sum(axis=1)) * len(sums.window) * scale, bottom > 0
         if np.isfinite(errors).all():
@@ -56,9 +59,7 @@ def draw_sizes(figure: Any, sums: ClusterSums) -> None:
         count_axis(axes, _LABELS[column], values[0], values[-1])
         if not style.is_wide(values[0], values[-1]):
             axes.set_xlim(max(edges[0] - 2 * widths[0], 0), edges[-1] + 2 * widths[0])
-        if bottom.max() > 300 * bottom[seen].min():
-            style.logarithmic_y(axes)
-            axes.set_ylim(bottom[seen].min() / 3, 2 * bottom.max())
+        axes.set_ylim(0, None)
     legend_beside(axes)
 
 

@@ -85,7 +85,9 @@ def _view(frame: Frame, axes: np.ndarray, dimension: int, view: str | None) -> n
 def _colors(frame: Frame, color: str | None) -> tuple[np.ndarray, list[Line2D]]:
     """A colour for each point, and the legend. What was brought along has its cluster's, paler."""
     cluster, dimension, owner = (frame.columns[name] for name in ("cluster", "dimension", "with_cluster"))
-    color = color or ("cluster" if len(np.unique(cluster[dimension > 0])) > 1 else "dimension")
+    color = color or (
+        "cluster" if "track" in frame.columns or len(np.unique(cluster[dimension > 0])) > 1 else "dimension"
+    )
     if color == "type":
         species = species_of(frame.particles, "name" if "types" in frame.particles.guesses else "type")
         present, codes = np.unique(species.codes, return_inverse=True)
@@ -98,9 +100,14 @@ def _colors(frame: Frame, color: str | None) -> tuple[np.ndarray, list[Line2D]]:
         handles = dimension_handles([d for d in range(4) if (dimension == d).any()])
     else:
         ranks = np.unique(cluster[cluster >= 0])
-        colors = np.where(owner[:, None] < 0, to_rgb(GREY), _from_palette(np.searchsorted(ranks, owner)))
-        labels = [f"{rank}: {DIMENSIONS[dimension_of[rank]]}" for rank in ranks[: len(PALETTE)]]
-        handles = [dot(PALETTE[k], label) for k, label in enumerate(labels)] if len(ranks) <= len(PALETTE) else []
+        numbers, hues = np.zeros((2, len(dimension_of)), int)
+        numbers[cluster] = frame.columns.get("track", cluster)
+        hues[ranks] = numbers[ranks] if "track" in frame.columns else np.arange(len(ranks))
+        colors = np.where(owner[:, None] < 0, to_rgb(GREY), _from_palette(hues[owner]))
+        labelled = ranks if len(ranks) <= len(PALETTE) else ()
+        handles = [
+            dot(PALETTE[hues[k] % len(PALETTE)], f"{numbers[k]}: {DIMENSIONS[dimension_of[k]]}") for k in labelled
+        ]
     is_brought = (cluster < 0) & (owner >= 0)
     colors[is_brought] = 1 - 0.45 * (1 - colors[is_brought])
     return colors, handles + [dot(GREY, "in no cluster")] * bool((owner < 0).any())

@@ -52,10 +52,6 @@ def sole_figure(name: str, title: str, height: float) -> Callable[[Callable[[Any
     return lambda draw: lambda result: {name: Panel(title, height, lambda figure: draw(figure, result))}
 
 
-def name_of(dimension: int) -> str:
-    return f"{DIMENSIONS[dimension]} ({dimension}-d)"
-
-
 def with_unit(quantity: str, provenance: dict[str, Any], kind: str) -> str:
     unit = provenance["units"][kind] or "simulation units"
     return f"{quantity} ({'Å' if unit == 'A' else unit})"
@@ -114,7 +110,7 @@ def label_of(text: object) -> str:
 
 
 def dimension_handles(dimensions: Sequence[int]) -> list[Line2D]:
-    return [Line2D([], [], color=COLORS[d], marker=MARKERS[d], linestyle="", label=name_of(d)) for d in dimensions]
+    return [Line2D([], [], color=COLORS[d], marker=MARKERS[d], linestyle="", label=DIMENSIONS[d]) for d in dimensions]
 
 
 def legend_beside(axes: Axes, handles: Sequence[Any] | None = None) -> None:

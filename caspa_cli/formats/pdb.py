@@ -149,7 +149,7 @@ def _bonds(serials: list[str], connections: Iterable[bytes]) -> np.ndarray:
 
 
 class PdbWriter(writer.Writer):
-    """The cluster is the temperature factor, and the dimension the occupancy."""
+    """The cluster, or its track, is the temperature factor, and the dimension the occupancy."""
 
     endings = (".pdb",)
     _n_models = 0
@@ -174,7 +174,9 @@ class PdbWriter(writer.Writer):
             writer.residue_numbers(particles) % 10_000,
             *frame.positions.T,
             frame.columns["dimension"],
-            frame.columns["cluster"].clip(max=999),
+            np.fmod(frame.columns["track"], 1000)
+            if "track" in frame.columns
+            else frame.columns["cluster"].clip(max=999),
             np.char.upper(writer.elements(particles).astype(str)),
         )
         self.put("ENDMDL")

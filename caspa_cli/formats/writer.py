@@ -8,14 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from caspa_cli.engine.elements import SYMBOLS
 from caspa_cli.engine.frame import Frame, Labels, Particles
 from caspa_cli.engine.geometry.cell import periodic_letters, standard_rotation
 from caspa_cli.errors import InputError, warn
 
-_ELEMENTS = """H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar K Ca Sc Ti V Cr Mn Fe Co Ni Cu Zn Ga Ge As Se Br Kr Rb Sr
-Y Zr Nb Mo Tc Ru Rh Pd Ag Cd In Sn Sb Te I Xe Cs Ba La Ce Pr Nd Pm Sm Eu Gd Tb Dy Ho Er Tm Yb Lu Hf Ta W Re Os Ir Pt Au
-Hg Tl Pb Bi Po At Rn Fr Ra Ac Th Pa U Np Pu Am Cm Bk Cf Es Fm Md No Lr"""
-SYMBOLS = ("X", *_ELEMENTS.split())  # by atomic number
 TOO_LARGE = "the coordinates are too large for this format; write .xyz"
 
 
@@ -53,6 +50,10 @@ def _rows(layout: str, columns: tuple[np.ndarray, ...]) -> Iterator[str]:
     for start in range(0, len(columns[0]), 65_536):  # as Python objects, a whole frame would take gigabytes
         rows = zip(*(column[start : start + 65_536].tolist() for column in columns), strict=True)
         yield "".join(layout % row for row in rows)
+
+
+def further_columns(frame: Frame) -> dict[str, np.ndarray]:
+    return {name: frame.columns[name] for name in ("track", "role") if name in frame.columns}
 
 
 def words(particles: Particles, *kinds: str, default: str, width: int | None = None) -> np.ndarray:

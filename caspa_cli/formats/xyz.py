@@ -142,18 +142,22 @@ class XyzWriter(writer.Writer):
         cell, particles = frame.cell, frame.particles
         box = f"Lattice={quoted(cell.vectors)} Origin={quoted(cell.origin)} " if cell.vectors.any() else ""
         flags = " ".join("T" if closed else "F" for closed in cell.periodic)
-        properties = "species:S:1:pos:R:3:id:I:1:cluster:I:1:dimension:I:1:type:S:1"
+        more = writer.further_columns(frame)
+        properties = "species:S:1:pos:R:3:id:I:1:cluster:I:1:dimension:I:1:type:S:1" + "".join(
+            f":{x}:I:1" for x in more
+        )
         self.put(
             str(particles.n), f'{box}Properties={properties} pbc="{flags}" Time={frame.time!r} Frame={frame.index}'
         )
         self.put_rows(
-            "%s %.12g %.12g %.12g %d %d %d %s\n",
+            "%s %.12g %.12g %.12g %d %d %d %s" + " %d" * len(more) + "\n",
             writer.elements(particles),
             *frame.positions.T,
             particles.identifiers,
             frame.columns["cluster"],
             frame.columns["dimension"],
             writer.words(particles, "type", "typelabel", "name", "element", default="X"),
+            *more.values(),
         )
 
 

@@ -12,6 +12,7 @@ from caspa_cli.options.option import (
     Alias,
     Count,
     File,
+    Files,
     Flag,
     Length,
     Number,
@@ -109,7 +110,11 @@ class Profile(shared.Clustering, shared.DrawnStudy, total=False):
     """
 
     species: Annotated[shared.Species, Option(ANALYSIS, "What particles are told apart by. Default: type.")]
-    max_distance: Annotated[Length, Option(ANALYSIS, "End of the last bin. Default: half the cell.", "D")]
+    max_distance: Annotated[Length, Option(ANALYSIS, "End of the last bin. Default: by the clusters.", "D")]
+    combine: Annotated[
+        shared.Assignments,
+        Option(ANALYSIS, "Count some species as one, such as tails=C1,C2.", "NAME=A,B", repeats=True),
+    ]
     bins: Annotated[Count, Option(ANALYSIS, "Number of bins. Default: 100.", "N")]
 
 
@@ -148,6 +153,7 @@ class Stitch(shared.Clustering, shared.Trajectory, shared.Jobs, shared.Title, to
     with_molecules: Annotated[Flag, Option(OUTPUT, "Bring along the rest of each molecule.")]
     center: Annotated[Flag, Option(OUTPUT, "Put the largest cluster written in the middle of the cell.")]
     repeat: Annotated[Count, Option(OUTPUT, "Tile each percolating cluster N times along each of its windings.", "N")]
+    track: Annotated[Flag, Option(OUTPUT, "Add the column track, which keeps a cluster's colour through a movie.")]
     color: Annotated[
         Literal["cluster", "type", "dimension"] | None,
         Option(OUTPUT, "Of a picture. Default: dimension, or cluster if several percolate."),
@@ -158,14 +164,16 @@ class Stitch(shared.Clustering, shared.Trajectory, shared.Jobs, shared.Title, to
     ]
 
 
-class Summary(shared.TimeRange, shared.Json):
-    """Averages with error bars, distributions and morphology of a result.
+class Summary(shared.TimeRange, shared.Json, total=False):
+    """The main answers of a result, with error bars.
 
     Error bars allow for the correlation between frames.
 
     Example:
       caspa summary run.csv --begin 2000
     """
+
+    all: Annotated[Flag, Option(OUTPUT, "Every mean and distribution. JSON and Python always have them.")]
 
 
 class Plot(shared.TimeRange, shared.Title, total=False):
@@ -181,6 +189,7 @@ class Plot(shared.TimeRange, shared.Title, total=False):
 
     output: Annotated[File, Option(FIRST, "A figure (.png, .pdf, .svg) or a report (.html).", "", "-o", in_shell=...)]
     only: Annotated[Words, Option(FIRST, "Draw just this figure.", "NAME", repeats=True)]
+    picture: Annotated[Files, Option(OUTPUT, "A PNG or SVG to show at the top of a report.", repeats=True)]
 
 
 class Compare(shared.TimeRange, shared.Output, shared.Figure, shared.Title, total=False):

@@ -4,20 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from caspa_cli.reports.morphology import SHAPES, shapes_of
 from caspa_cli.reports.window import Histogram, Window, add_by_frame
 from caspa_cli.results.estimates import estimate, ratio_estimate
 
-SHAPES = (
-    "spherical micelles",
-    "worm-like micelles",
-    "disc-like micelles",
-    "cylinders",
-    "lamellae",
-    "network",
-    "free particles",
-    "free molecules",
-)
-ELONGATED = 2.0  # the ratio of principal lengths from which a finite cluster is no sphere
 MEASURES = ("lambda1", "lambda2", "lambda3", "rg", "anisotropy")
 _N_BLOCKS = 32
 
@@ -30,7 +20,7 @@ class ClusterSums:
         self.window = window
         self.shape_shares = np.zeros(len(SHAPES))
         self.largest_dimension, self.largest_lengths = np.full(n, -1, np.int8), np.zeros((n, 3), np.float32)
-        self.moments = np.zeros((3, n))  # of the micelles' aggregation numbers, from the 0th
+        self.moments = np.zeros((3, n))  # of the finite clusters' aggregation numbers, from the 0th
         self.correlation = np.zeros((2, n))  # of the finite clusters: sums of size^2 rg^2, and of size^2
         # These have the key (value * 4 + dimension) * _N_BLOCKS + the block of frames.
         self._counts = {"size": Histogram(1), "n_molecules": Histogram(1)}
@@ -38,25 +28,23 @@ class ClusterSums:
         # A system that is all one molecule, as a network often is, has none to count.
         self.has_molecules = not window.has("n_molecules") or frames["n_molecules"].max() > 1
         for rows, places in window.chunks(
-            "clusters", ("cluster", "size", "fraction", "n_molecules", "dimension", *MEASURES)
+            "clusters", ("cluster", "size", "fraction", "n_molecules", "dimension", "period", *MEASURES)
         ):
             self._add(rows, places)
         self.has_molecules = bool(self.has_molecules and len(self._counts["n_molecules"].keys))
 
     def _add(self, rows: np.ndarray, places: np.ndarray) -> None:
         is_finite, lengths = rows["dimension"] == 0, [rows[f"lambda{k}"] for k in (1, 2, 3)]
-        is_lone = (rows["n_molecules"] == 1) & self.has_molecules
-        rules = [~is_finite, is_lone & (rows["size"] > 1), rows["size"] == 1]
-        rules += [lengths[2] > ELONGATED * lengths[1], lengths[1] > ELONGATED * lengths[0]]
-        shapes = np.select(rules, [rows["dimension"] + 2, 7, 6, 1, 2], 0)
-        self.shape_shares += np.bincount(shapes, rows["fraction"], len(SHAPES))
+        self.shape_shares += np.bincount(
+            shapes_of(rows, self.window, self.has_molecules), rows["fraction"], len(SHAPES)
+        )
         first = rows["cluster"] == 0
         self.largest_dimension[places[first]] = rows["dimension"][first]
         self.largest_lengths[places[first]] = np.column_stack(lengths)[first]
 
-        is_micelle = is_finite & (rows["n_molecules"] > 1)
+        is_aggregate = is_finite & (rows["n_molecules"] > 1)
         for power, sums in enumerate(self.moments):
-            add_by_frame(sums, places[is_micelle], rows["n_molecules"][is_micelle].astype(float) ** power)
+            add_by_frame(sums, places[is_aggregate], rows["n_molecules"][is_aggregate].astype(float) ** power)
         finite = rows[is_finite]
         for sums, factor in zip(self.correlation, (finite["rg"] ** 2, 1), strict=True):
             add_by_frame(sums, places[is_finite], finite["size"].astype(float) ** 2 * factor)

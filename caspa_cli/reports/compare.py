@@ -11,7 +11,7 @@ import numpy as np
 from caspa_cli import __version__
 from caspa_cli.engine.frame import natural_order
 from caspa_cli.errors import InputError, listing, log
-from caspa_cli.reports.transitions import PROBABILITIES, transitions
+from caspa_cli.reports.transitions import PROBABILITIES, as_quantities, transitions
 from caspa_cli.reports.window import Window
 from caspa_cli.results.estimates import estimate
 from caspa_cli.results.stored import Tables
@@ -66,7 +66,8 @@ def compare(
     replicas = defaultdict(list)
     for run, *own in zip(runs, *(each.tolist() for each in values), strict=True):
         replicas[tuple(own)].append(run)
-    order = sorted(replicas, key=lambda own: [natural_order(x) if isinstance(x, str) else x for x in own[::-1]])
+    ranks = list(map(_ranks, values))
+    order = sorted(replicas, key=lambda own: [rank[x] for rank, x in zip(ranks, own, strict=True)][::-1])
     groups = [replicas[own] for own in order]
     for group in groups:
         _check_replicas(group)
@@ -125,7 +126,15 @@ def _typed(words: list[str]) -> np.ndarray:
                 return numbers
         except (ValueError, OverflowError):
             continue
+    if quantities := as_quantities(np.array(words)):  # each takes the first spelling of its number
+        _, first, which = np.unique(quantities[0], return_index=True, return_inverse=True)
+        return np.array(words)[first[which]]
     return np.array(words)
+
+
+def _ranks(values: np.ndarray) -> dict[Any, Any]:
+    quantities = as_quantities(values)
+    return dict(zip(values.tolist(), quantities[0] if quantities else map(natural_order, values.tolist()), strict=True))
 
 
 def _check_alike(runs: Sequence[_Run], keys: Sequence[str], by_time: bool) -> None:
@@ -178,8 +187,10 @@ def _check_replicas(group: Sequence[_Run]) -> None:
 
 
 def _over_replicas(group: Sequence[_Run], name: str) -> tuple[float, float]:
-    known = [run.means[name] for run in group if np.isfinite(run.means[name][0])]
+    """Each weighs as much as it has frames."""
+    known = [run for run in group if np.isfinite(run.means[name][0])]
     if len(known) < 2:
-        return known[0] if known else (np.nan, np.nan)
-    means = np.array([mean for mean, _ in known])
-    return means.mean(), means.std(ddof=1) / np.sqrt(len(means))
+        return known[0].means[name] if known else (np.nan, np.nan)
+    means, weights = np.array([(run.means[name][0], run.n_frames) for run in known]).T
+    mean = np.average(means, weights=weights)
+    return mean, np.sqrt(np.average((means - mean) ** 2, weights=weights) / (len(known) - 1))

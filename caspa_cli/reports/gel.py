@@ -12,10 +12,13 @@ from caspa_cli.reports.window import Window
 def is_gelling(window: Window) -> bool:
     """Whether bonds keep forming, or the range begins with nothing that percolates and ends in a lasting network."""
     frames = window.frames[:: np.sign(window.step)]
+    if (np.diff(frames["time"]) < 0).any():  # several runs
+        return False
     if window.has("n_bonds") and frames["n_bonds"][-1] > frames["n_bonds"][0] and drifts(frames["n_bonds"]):
         return True
     percolates = frames["max_dimension"] > 0
-    is_network = frames["max_dimension"][-1] == 3 or window.provenance["settings"]["bonds"]
+    letters = window.provenance.get("periodic") or window.provenance["settings"]["periodic"] or "xyz"
+    is_network = frames["max_dimension"][-1] == len(letters) or window.provenance["settings"]["bonds"]
     n_changes = np.count_nonzero(np.diff(percolates))
     return bool(is_network and percolates[-1] and not percolates[0] and (n_changes == 1 or drifts(percolates)))
 
@@ -27,12 +30,20 @@ def gel_point(window: Window) -> int | None:
     return int(forwards[without[-1] + 1]) if len(without) and without[-1] + 1 < len(window) else None
 
 
+def gel_fractions(frames: np.ndarray) -> np.ndarray:
+    return frames["f1"] + frames["f2"] + frames["f3"]
+
+
 def gel_summary(window: Window, sums: ClusterSums) -> dict[str, Any]:
     frames, onward = window.frames, np.sign(window.step)
-    found: dict[str, Any] = dict.fromkeys(("time", "time_before", "n_bonds", "n_bonds_before", "correlation_length"))
-    found["final_fraction"] = sum(frames[f"f{d}"][::onward][-1] for d in (1, 2, 3))
+    names = ("time", "time_before", "n_bonds", "n_bonds_before", "conversion", "correlation_length")
+    found: dict[str, Any] = dict.fromkeys(names) | {"final_fraction": gel_fractions(frames)[::onward][-1]}
+    has_bonds = window.has("n_bonds") and window.provenance["settings"]["bonds"]
+    found["final_n_bonds"] = frames["n_bonds"][::onward][-1] if has_bonds else None
     if (at := gel_point(window)) is not None:
         found["correlation_length"] = sums.correlation_lengths()[at - onward]
-        for name in ["time", "n_bonds"][: 1 + (window.has("n_bonds") and window.provenance["settings"]["bonds"])]:
+        for name in ["time", "n_bonds"][: 1 + bool(has_bonds)]:
             found |= {name: frames[name][at], f"{name}_before": frames[name][at - onward]}
+        if has_bonds and found["final_n_bonds"] > (first := frames["n_bonds"][::onward][0]):
+            found["conversion"] = (found["n_bonds"] - first) / (found["final_n_bonds"] - first)
     return found

@@ -39,6 +39,7 @@ def track_summary(window: Window) -> dict[str, Any]:
     """A track counts from its birth or split. One that was there from the start has no known age, and is left out."""
     frames, counts = window.frames, Counter[str]()
     begins_block = np.diff(frames["frame"], prepend=frames["frame"][0]) != window.step
+    begins_block[1:] |= np.diff(frames["time"]) * window.step < 0  # a new run
     block_of = begins_block.cumsum() - 1
     last_times = frames["time"][np.append(begins_block[1:], True)]
     n_tracks = int(frames["n_clusters"][begins_block].sum())
@@ -50,6 +51,8 @@ def track_summary(window: Window) -> dict[str, Any]:
         n_tracks += int((begins & ~begins_block[places]).sum())
         living, born_at = np.append(living, rows["track"][begins]), np.append(born_at, places[begins])
         _, dying, event = np.intersect1d(living, rows["track"][ends], return_indices=True)
+        in_one_run = block_of[born_at[dying]] == block_of[places[ends][event]]  # 1.1 let tracks go on into the next
+        dying, event = dying[in_one_run], event[in_one_run]
         ended.add(_rounded(frames["time"][places[ends][event]] - frames["time"][born_at[dying]]).view(np.int64), 1)
         living, born_at = np.delete(living, dying), np.delete(born_at, dying)
 

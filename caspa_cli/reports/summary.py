@@ -1,27 +1,29 @@
-"""What a result says over a range of time, as plain data. `summary_text` puts it into words."""
+"""What a result says over a range of time, as plain data. The modules of `text` put it into words."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, is_dataclass
 from typing import Any
 
 import numpy as np
 
-from caspa_cli.reports import phases
-from caspa_cli.reports.clusters import SHAPES, ClusterSums
+from caspa_cli.reports import phases, warnings
+from caspa_cli.reports.clusters import ClusterSums
 from caspa_cli.reports.composition import CompositionSums
 from caspa_cli.reports.drift import drifts
 from caspa_cli.reports.gel import gel_summary, is_gelling
 from caspa_cli.reports.lifetimes import track_summary
+from caspa_cli.reports.morphology import are_micelles, morphology
 from caspa_cli.reports.window import Window
 from caspa_cli.results.estimates import Estimate, estimate, ratio_estimate
-from caspa_cli.results.stored import shard_warning
-from caspa_cli.results.tables import DIMENSIONS, FRACTIONS
+from caspa_cli.results.tables import FRACTIONS
 
 AVERAGED = ("n_clusters", "f0", "f1", "f2", "f3", "f_small", "largest_fraction", "mean_size", "weight_mean_size")
-AVERAGED_IF_THERE = ("volume", "n_free_molecules", "n_bonds", "gel_fraction", "sol_mean_size", "sol_weight_mean_size")
+_OF_THE_SOL = ("gel_fraction", "sol_mean_size", "sol_weight_mean_size")
+AVERAGED_IF_THERE = ("volume", "n_free_molecules", "n_bonds", *_OF_THE_SOL, "largest_size")
 AVERAGED_OF_DOMAINS = ("n_inside", "n_outside", "volume_fraction", "area", "euler", "thickness", "spacing")
-PREVAILING, NOTABLE = 0.7, 0.15  # shares of the particles
-FEW_SAMPLES = 10
+KEYS_OF_DIMENSIONS = ("finite", "cylinder", "sheet")  # as 1.0 named them
+_SHOWN = ("n_clusters", "f0", "f1", "f2", "f3", "largest_fraction", "weight_mean_size")
+_SHOWN_OF_DOMAINS = ("volume_fraction", "thickness", "spacing")
 
 
 def mean_of(frames: np.ndarray, column: str) -> Estimate:
@@ -35,39 +37,57 @@ def _heading(window: Window) -> dict[str, Any]:
         "n_frames": len(window),
         "time": [float(times[0]), float(times[-1])],
         "units": window.provenance["units"],
-        "n_dimensions": window.provenance.get("n_dimensions", 3),
+        "n_dimensions": window.n_dimensions,
     }
 
 
 def of_clusters(window: Window) -> dict[str, Any]:
     frames, sums = window.frames, ClusterSums(window)
-    means = {name: mean_of(frames, name) for name in (*AVERAGED, *filter(window.has, AVERAGED_IF_THERE))}
+    found = _state(window, sums)
     drifting = [name for name in AVERAGED if drifts(frames[name])]
     percolating = frames["time"][frames["max_dimension"] > 0]
     gel = gel_summary(window, sums) if is_gelling(window) else None
+    if gel:
+        gel["end"] = _state(last := window.part(slice(-1, None)), ClusterSums(last))
+        own = warnings.of_a_gel(window)
+    else:
+        own = warnings.of_means([found["means"][name] for name in _SHOWN], [x for x in drifting if x in _SHOWN])
+    uses_molecules = found["micelles"] or any(map(window.provenance["settings"].get, ("whole_molecules", "centers")))
+    unused = () if uses_molecules else ("molecules",)
+    return {
+        **found,
+        "first_percolation": float(percolating[0]) if len(percolating) else None,
+        "tracks": track_summary(window) if "events" in window.tables.dtypes else None,
+        "drifting": drifting,
+        "gel": gel,
+        "warnings": [*warnings.of_the_run(window, unused), *own],
+    }
+
+
+def _state(window: Window, sums: ClusterSums) -> dict[str, Any]:
+    frames, by_number = window.frames, sums.measures_against("n_molecules")
+    as_micelles = are_micelles(window, np.array(by_number["value"]), np.array(by_number["count"]))
+    composition = CompositionSums(window) if "composition" in window.tables.dtypes else None
     return {
         **_heading(window),
-        "morphology": _morphology(frames, sums),
-        "means": means,
+        "morphology": morphology(window, sums.shape_shares, as_micelles),
+        "means": {name: mean_of(frames, name) for name in (*AVERAGED, *filter(window.has, AVERAGED_IF_THERE))},
         "frames_by_max_dimension": {
             str(d): estimate((frames["max_dimension"] == d) & (frames["n_clusters"] > 0), 0, 1) for d in range(4)
         },
         "frames_without_clusters": float((frames["n_clusters"] == 0).mean()),
         "largest_cluster": {
-            DIMENSIONS[d]: {f"lambda{k + 1}": estimate(lengths[:, k], 0) for k in range(3 - d)}
+            KEYS_OF_DIMENSIONS[d]: {f"lambda{k + 1}": estimate(lengths[:, k], 0) for k in range(3 - d)}
             for d in range(3)
             if len(lengths := sums.largest_lengths[sums.largest_dimension == d])
         },
         "size_distribution": sums.distribution("size"),
         "aggregation_number_distribution": sums.distribution("n_molecules"),
-        "first_percolation": float(percolating[0]) if len(percolating) else None,
-        "tracks": track_summary(window) if "events" in window.tables.dtypes else None,
-        "drifting": drifting,
-        "micelles": _micelles(window, sums),
-        "composition": CompositionSums(window).summary() if "composition" in window.tables.dtypes else None,
-        "gel": gel,
+        "micelles": _aggregates(window, sums, by_number),
+        "composition": composition and composition.summary(),
+        "formulas": composition and composition.formulas(),
         "correlation_length": estimate(sums.correlation_lengths(), 0),
-        "warnings": _warnings(window, [means[name] for name in AVERAGED], () if gel else drifting, bool(gel)),
+        "min_size": window.provenance["settings"]["min_size"],
     }
 
 
@@ -75,6 +95,7 @@ def of_domains(window: Window) -> dict[str, Any]:
     means = {name: mean_of(window.frames, name) for name in AVERAGED_OF_DOMAINS}
     drifting = [name for name in means if drifts(window.frames[name])]
     shares = phases.phase_shares(window)
+    of_means = warnings.of_means([means[x] for x in _SHOWN_OF_DOMAINS], [x for x in drifting if x in _SHOWN_OF_DOMAINS])
     return {
         **_heading(window),
         "width": window.provenance["settings"]["width"],
@@ -85,45 +106,16 @@ def of_domains(window: Window) -> dict[str, Any]:
         "shapes": phases.shapes(window),
         "concentrations": phases.concentrations(window),
         "drifting": drifting,
-        "warnings": _warnings(window, means.values(), drifting),
+        "warnings": [*warnings.of_the_run(window), *of_means],
     }
 
 
-def _warnings(window: Window, means: Iterable[Estimate], drifting: Iterable[str], gels: bool = False) -> list[str]:
-    warnings = [*filter(None, [shard_warning(window.tables)]), *window.provenance.get("guesses", {}).values()]
-    if drifting:
-        warnings.append(
-            f"the range still drifts ({', '.join(drifting)}), so its means are not of equilibrium; try a later --begin"
-        )
-    fewest = min((mean.n_independent for mean in means if mean.error > 0), default=np.inf)
-    if len(window) > 1 and (len(window) < FEW_SAMPLES or fewest < FEW_SAMPLES) and not gels:
-        warnings.append(
-            f"there are fewer than {FEW_SAMPLES} independent samples, so error bars are rough and a drift may go unseen"
-        )
-    return warnings
-
-
-def _morphology(frames: np.ndarray, sums: ClusterSums) -> dict[str, Any]:
-    n_frames = max(1, int(np.count_nonzero(frames["n_particles"])))
-    shares = dict(zip(SHAPES, (sums.shape_shares / n_frames).tolist(), strict=True))
-    shares["free particles"] += float(np.nansum(frames["f_small"], dtype=float) / n_frames)
-    ranked = sorted(shares, key=lambda name: -shares[name])
-    notable = [name for name in ranked if shares[name] >= NOTABLE]
-    if not frames["n_clusters"].any():
-        words = "no clusters"
-    elif shares[ranked[0]] >= PREVAILING or len(notable) < 2:
-        words = ranked[0]
-    else:
-        words = "a mixture of " + ", ".join(notable[:-1]) + " and " + notable[-1]
-    return {"description": words, "shares": shares}
-
-
-def _micelles(window: Window, sums: ClusterSums) -> dict[str, Any] | None:
-    """A micelle is a finite cluster with a row and at least two molecules."""
+def _aggregates(window: Window, sums: ClusterSums, by_number: dict[str, Any]) -> dict[str, Any] | None:
+    """Of the finite clusters that have a row and at least two molecules, whether or not they are micelles."""
     frames = window.frames
     if not (sums.has_molecules or (window.has("n_molecules") and frames["n_molecules"].max() > 1)):
         return None
-    found = sums.aggregation_averages() | {"by_aggregation_number": sums.measures_against("n_molecules")}
+    found = sums.aggregation_averages() | {"by_aggregation_number": by_number}
     if window.has("n_free_molecules"):
         found["free_concentration"] = estimate(frames["n_free_molecules"] / frames["volume"], 0)
         found["free_fraction"] = ratio_estimate(frames["n_free_molecules"], frames["n_molecules"], 0, 1)

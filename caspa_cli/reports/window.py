@@ -1,6 +1,7 @@
 """The rows of a result within a range of time. Only the frame table is held; the others pass by in chunks."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 
 import numpy as np
 
@@ -21,6 +22,14 @@ class Window:
             raise InputError(f"{tables.name}: no frame is in that range of time; {there}")
         self.frames = frames if inside.all() else frames[inside]
         self.step = self.provenance["frames"]["step"]
+        # Results of 1.1 and before do not state it.
+        self.n_dimensions: int = self.provenance.get("n_dimensions", 3)
+
+    def part(self, places: slice) -> "Window":
+        """Some of its frames, counted in the order of time."""
+        part, onward = copy(self), np.sign(self.step)
+        part.frames = self.frames[::onward][places][::onward]
+        return part
 
     def __len__(self) -> int:
         return len(self.frames)

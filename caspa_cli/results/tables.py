@@ -16,9 +16,7 @@ from caspa_cli.engine.links.rules import Rules, selected_bonds
 from caspa_cli.engine.species import LONGEST_NAME
 
 FORMAT_VERSION = 2
-DIMENSIONS = ("finite", "cylinder", "sheet", "network")
-
-
+DIMENSIONS = ("finite", "percolates in 1-d", "percolates in 2-d", "percolates in 3-d")
 SPECIES = f"U{LONGEST_NAME}"
 FRACTIONS = ("f0", "f1", "f2", "f3", "f_small", "largest_fraction", "gel_fraction", "volume_fraction")
 

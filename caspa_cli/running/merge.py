@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
-from caspa_cli.errors import InputError, listing, log
+from caspa_cli.errors import InputError, collecting_warnings, listing, log, warn
 from caspa_cli.results.stored import Tables, shard_warning
 from caspa_cli.results.writers import Writer
 from caspa_cli.running.provenance import check_same_inputs, check_same_settings, frames_covered, frames_record
@@ -33,7 +33,10 @@ def merge(parts: Sequence[Tables], study: type[Study] | None, writer: Writer, ta
     writer.begin(joiner.tables(dtypes))
     for part in parts:
         joiner.add(joiner.stored_part(part))
-    guesses = {topic: text for part in parts[::-1] for topic, text in part.provenance.get("guesses", {}).items()}
+    with collecting_warnings(aloud=False) as guesses:
+        for topic, message in (each for part in parts for each in part.provenance.get("guesses", {}).items()):
+            warn(topic, message)
+    guesses = dict(sorted(guesses.items()))
     joiner.publish({**provenance, "frames": frames_record(frames), "shard": None, "guesses": guesses})
 
 

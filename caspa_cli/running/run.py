@@ -102,7 +102,8 @@ def _run(
             return None
 
     def so_far() -> dict[str, Any]:
-        return {**provenance, "frames": records.frames_record(frames[: joiner.n_frames]), "guesses": dict(guesses)}
+        warned = dict(sorted(guesses.items()))
+        return {**provenance, "frames": records.frames_record(frames[: joiner.n_frames]), "guesses": warned}
 
     saved_at = time.monotonic()
     parts = run_blocks(study, frames[joiner.n_frames :], workers, feed)

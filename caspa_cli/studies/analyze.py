@@ -150,7 +150,7 @@ class Analyze(Study):
         for d, name in enumerate(DIMENSIONS):
             if tally[f"n{d}"]:
                 share = tally[f"f{d}"] / n_frames
-                yield f"  {name:8} in {counted(int(tally[f'n{d}']), 'frame')}, {share:.1%} of the particles on average"
+                yield f"  {name}: in {counted(int(tally[f'n{d}']), 'frame')}, {share:.1%} of the particles on average"
 
 
 def _label_rows(frame: Frame, found: Clusters) -> np.ndarray:

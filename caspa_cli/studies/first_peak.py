@@ -1,4 +1,4 @@
-"""Where the first peak of g(r) is and where it ends, which is the range of sensible cutoffs."""
+"""Where the first peak of g(r) is and where it ends, and the cutoff that this suggests."""
 
 from dataclasses import dataclass
 
@@ -23,10 +23,11 @@ class FirstPeak:
     ends_in: str  # "minimum" or "shoulder"
     cutoff: float
 
-    def __str__(self) -> str:
+    def advice(self, unit: str, option: str) -> str:
+        peak, end = (f"{length:g} {unit}".rstrip() for length in (self.position, self.end))
+        where = "at that minimum" if self.ends_in == "minimum" else "half-way"
         return (
-            f"first peak at {self.position:g}, ending in a {self.ends_in} at {self.end:g}: "
-            f"cutoffs from {self.position:g} to {self.end:g} are sensible, and --cutoff auto takes {self.cutoff:g}"
+            f"g(r) peaks at {peak} and has a {self.ends_in} at {end}; cut {where}, with {option}{self.cutoff:g}{unit}"
         )
 
 

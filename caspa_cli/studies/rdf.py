@@ -68,7 +68,9 @@ class Rdf(Study):
 
     def closing_lines(self, tally: dict[str, float], provenance: dict[str, Any]) -> Iterator[str]:
         if peak := provenance["first_peak"]:
-            yield str(FirstPeak(**peak))
+            yield FirstPeak(**peak).advice(
+                provenance["units"]["length"] or "", "--pair A:B=" if self._other else "--cutoff "
+            )
         else:
             yield "g(r) has no clear first peak, so it suggests no cutoff; caspa thresholds needs none"
 

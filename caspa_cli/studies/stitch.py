@@ -15,6 +15,7 @@ from caspa_cli.running.resources import available_memory
 from caspa_cli.running.study import Start
 from caspa_cli.settings import flag, setting, whole, words
 from caspa_cli.studies.rules import ClusterSettings
+from caspa_cli.studies.tracking import Tracker
 
 MAX_WRITTEN = 100_000_000  # particles per frame
 _NEEDS_ALL = "stitch needs to know all its frames"
@@ -32,6 +33,7 @@ class StitchSettings(ClusterSettings):
     largest: bool = setting(flag, False)
     cluster: tuple[int, ...] = setting(_ranks, ())
     repeat: int = setting(whole(1, 10_000), 1)
+    track: bool = setting(flag, False)
 
     def check(self) -> None:
         super().check()
@@ -43,14 +45,23 @@ class Stitcher:
     """A task. Its frames hold only the particles laid out, and these columns:
 
     `cluster` and `dimension`, -1 for a particle with no row; `particle`, its index in the frame that was read;
-    `with_cluster`, the cluster that it is of or was brought along with.
+    `with_cluster`, the cluster that it is of or was brought along with. With `track` they have that column too, and
+    one process must lay them out in order.
     """
 
     def __init__(self, start: Start, settings: StitchSettings) -> None:
         bring = settings.with_molecules
-        needs = Requirements(facts(molecules=bring), facts(unwrapped=bring), unselected=True, all_frames=_NEEDS_ALL)
+        used = facts(unwrapped=bring, ids=settings.track)
+        needs = Requirements(facts(molecules=bring), used, unselected=True, all_frames=_NEEDS_ALL)
         self.reader = settings.reader(start, needs)
         self.finder, self._settings = settings.finder(self.reader), settings
+        self._tracker = Tracker()
+
+    def follow(self, frame: Frame) -> np.ndarray:
+        """The tracks, by rank, as `analyze` numbers them. The last entry is for no cluster."""
+        tracks = self._tracker.follow(frame, self.finder.measure(frame)[0])
+        self._tracker.forget_events()
+        return np.append(tracks, -1)
 
     def __call__(self, block: range) -> list[Frame]:
         return self.reader.map(lambda frame: self.laid_out(frame)[0], block)
@@ -91,6 +102,7 @@ class Stitcher:
                 "dimension": dimension,
                 "particle": indices[points],
                 "with_cluster": rank[owner[points]],
+                **({"track": self.follow(frame)[cluster]} if settings.track else {}),
             },
             unwrapped=None,
             selected=None,

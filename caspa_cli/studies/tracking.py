@@ -1,8 +1,8 @@
 """Following clusters from frame to frame by the particles they share.
 
 Two clusters in consecutive frames are *linked* if they share more than half of either, so a few exchanged particles
-link nothing. Two that are each other's strongest link are one track. Nothing but the previous frame is remembered,
-which is why blocks, shards and resumed runs all find the same events.
+link nothing. Two that are each other's strongest link are one track. Where time goes back, a new run begins.
+Nothing but the previous frame is remembered, which is why blocks, shards and resumed runs all find the same events.
 """
 
 from collections.abc import Iterator
@@ -28,6 +28,8 @@ class _Seen(NamedTuple):
     labels: np.ndarray
     size: np.ndarray
     dimension: np.ndarray
+    frame: int
+    time: float
 
 
 class Tracker:
@@ -40,6 +42,9 @@ class Tracker:
         """Number the present clusters by rank, as `TrackJoiner` requires, and forget the events."""
         self._inherited = self._count = len(self._tracks)
         self._tracks = list(range(self._count))
+        self.forget_events()
+
+    def forget_events(self) -> None:
         self._events: list[tuple[int, float | None, str, int, int, int, int, int]] = []
 
     def numbering(self) -> dict[str, int]:
@@ -49,12 +54,13 @@ class Tracker:
         return np.array(self._events, dtype=EVENTS)
 
     def follow(self, frame: Frame, found: Clusters) -> np.ndarray:
-        """The track of each cluster. What the very first frame holds is not born there."""
-        now, before = _Seen(frame.selected_ids, found.labels, found.size, found.dimension), self._seen
-        self._seen = now
-        if before is None:
-            self._tracks, self._count = list(range(len(found))), len(found)
-            return np.arange(len(found))
+        """The track of each cluster. What the first frame of a run holds is not born there."""
+        now = _Seen(frame.selected_ids, found.labels, found.size, found.dimension, frame.index, frame.time or 0)
+        before, self._seen = self._seen, now
+        if before is None or (now.time - before.time) * (now.frame - before.frame) < 0:
+            self._tracks = list(range(self._count, self._count + len(found)))
+            self._count += len(found)
+            return np.array(self._tracks, dtype=np.int64)
         heirs, parents = strongest_links(before.ids, before.labels, before.size, now.ids, now.labels, now.size)
         old_tracks, old_sizes, old_dimensions = self._tracks, before.size.tolist(), before.dimension.tolist()
 

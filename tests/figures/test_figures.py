@@ -69,3 +69,15 @@ def test_a_million_rows_make_a_small_file():
     draws = (series.draw_lengths, series.draw_fractions)
     panels = [style.Panel("", 4, lambda figure, draw=draw: draw(figure, window)) for draw in draws]
     assert len(style.render(style.compose(panels, None), "svg")) < 2_000_000
+
+
+def test_a_report_opens_with_the_answer_and_the_picture():
+    caspa("analyze -c 0.5 -o a.h5", files.write_gas("gas.dump", 3))
+    caspa("stitch gas.dump -c 0.5 -o a.svg")
+    caspa("plot a.h5 --picture a.svg -o a.html")
+    page = Path("a.html").read_text()
+    places = [
+        page.index(each) for each in ("<h1>Does not percolate", "data:image/svg+xml", "data:image/png", "<table>")
+    ]
+    assert places == sorted(places)
+    assert "a PNG or an SVG" in refused("plot a.h5 --picture gas.dump -o a.html")

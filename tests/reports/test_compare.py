@@ -39,10 +39,25 @@ def test_curves_of_two_boxes_cross_at_the_threshold_of_discs():
     assert "p1 of side = 10 and 24 cross at cutoff = 1." in caspa("compare 10.h5 24.h5 --by cutoff --group side").stderr
 
 
-def test_the_error_of_a_crossing_is_that_of_two_lines():
-    x = np.array([0.0, 1.0])
-    place, error = crossing((x, np.array([0.2, 0.8]), np.full(2, 0.01)), (x, np.full(2, 0.5), np.zeros(2)))
-    assert (place, error) == pytest.approx((0.5, 0.01 / np.sqrt(2) / 0.6), rel=0.1)
+def test_the_error_of_a_crossing_is_that_of_two_lines_and_of_their_spacing():
+    x, half = np.array([0.0, 1.0]), (np.array([0.0, 1.0]), np.full(2, 0.5), np.zeros(2))
+    place, error = crossing((x, np.array([0.2, 0.8]), np.full(2, 0.1)), half)
+    assert (place, error) == pytest.approx((0.5, np.hypot(0.1 / np.sqrt(2) / 0.6, 0.6 / np.sqrt(12))), rel=0.1)
+    assert crossing((x, np.array([0.03, 1]), np.array([0.01, 0])), half)[1] == pytest.approx(0.28, abs=0.01)
+
+
+def test_curves_do_not_cross_where_both_are_flat():
+    x, errors = np.arange(5.0), np.zeros(5)
+    assert crossing((x, np.array([0, 0.3, 1, 1, 1]), errors), (x, np.array([0, 0.6, 1, 1, 0.98]), errors)) is None
+    assert crossing((x, np.array([0.01, 0, 0.3, 1, 1]), errors), (x, np.array([0, 0.02, 0.6, 1, 1]), errors)) is None
+
+
+def test_tags_with_a_unit_are_numbers_and_replicas_weigh_by_their_frames():
+    for name, n_frames, n in (("1000K", 3, 50), ("900K", 9, 900), ("900.0K", 1, 60)):
+        analyze(files.write_gas("gas.dump", n_frames, n=n), cutoff=1, tag={"T": name}, output=f"{name}.h5")
+    found = compare("1000K.h5", "900K.h5", "900.0K.h5", by="T", figure="a.png")
+    assert found.compare[["T", "n_runs", "p1"]].tolist() == [("900K", 2, pytest.approx(0.9)), ("1000K", 1, 0)]
+    assert found.provenance["half_points"][0]["value"] == pytest.approx(900 + 100 * 0.4 / 0.9)
 
 
 def test_results_of_format_1_compare_by_what_they_have():

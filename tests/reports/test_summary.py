@@ -5,12 +5,14 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 from support import files, shapes
-from support.cli import caspa, refused
+from support.cli import DATA, caspa, refused
 
 from caspa_cli import analyze, merge, summary
 from caspa_cli.reports.drift import drifts
 from caspa_cli.reports.lifetimes import survival
 from caspa_cli.results.estimates import estimate
+
+COMB = np.vstack([shapes.lattice(20, 1, 1), shapes.lattice(1, 12, 1), shapes.lattice(1, 1, 12) + np.array([5, 0, 0])])
 
 
 def correlated(n_series, n, memory):
@@ -39,16 +41,17 @@ def test_drift_is_found_and_noise_is_not_taken_for_it():
 @pytest.mark.parametrize(
     ("positions", "words"),
     [
-        (shapes.lattice(4, 4, 5), "spherical micelles"),
-        (shapes.lattice(15, 3, 3), "worm-like micelles"),
-        (shapes.lattice(10, 10, 2), "disc-like micelles"),
+        (shapes.lattice(4, 4, 5), "round clusters"),
+        (shapes.lattice(15, 3, 3), "long clusters"),
+        (shapes.lattice(10, 10, 2), "flat clusters"),
         (shapes.lattice(20, 3, 3), "cylinders"),
         (shapes.lattice(20, 20, 2), "lamellae"),
         (shapes.every_dimension()[3], "network"),
         (
             np.vstack([shapes.lattice(20, 2, 2), shapes.lattice(4, 4, 4) + 4]),
-            "a mixture of cylinders and spherical micelles",
+            "a mixture of cylinders and round clusters",
         ),
+        (COMB, "clusters that percolate in one direction"),
         (np.eye(3) * 4, "no clusters"),
     ],
 )
@@ -156,7 +159,8 @@ def test_gel_time_bonds_and_correlation_length():
     gel = summary("a.csv")["gel"]
     assert (gel["time"], gel["n_bonds"], gel["n_bonds_before"]) == (1900, 20, 19)
     assert gel["correlation_length"] == pytest.approx(np.sqrt(2) * shapes.spread(20))
-    assert "--begin" not in caspa("summary a.csv").stderr
+    assert gel["conversion"] == 1
+    assert caspa("summary a.csv").stderr == ""
 
 
 def test_what_molecules_and_species_need_is_said():
@@ -164,3 +168,78 @@ def test_what_molecules_and_species_need_is_said():
     assert "no molecules" in refused("analyze gas.dump -c 1 --min-molecules 2")
     assert "no molecules" in refused("profile gas.dump -c 1 --species molecule")
     assert "use --species type" in refused("analyze gas.dump -c 1 --species resname")
+
+
+@pytest.mark.parametrize(("n", "rate", "memory"), [(50, 0.05, 0), (100, 0.1, 0), (200, 0.02, 0), (300, 0.1, 0.8)])
+def test_rare_events_are_seldom_taken_for_a_drift(n, rate, memory):
+    noise = correlated(400, n, memory)
+    events = noise > np.quantile(noise, 1 - rate)
+    assert np.mean([drifts(each) for each in events]) < 0.03
+    assert np.mean([drifts(each) for each in 20 * events + noise[::-1]]) < 0.04
+    assert drifts(np.append(np.zeros(300), np.arange(100) % 4 == 0))
+
+
+@pytest.mark.parametrize(
+    ("line", "first", "has", "lacks"),
+    [
+        (
+            "micelles-alone.dump.xz -t 1 -c 1 --track --species molecule",
+            "Does not percolate",
+            "spherical micelles",
+            "gel",
+        ),
+        ("brine.tpr brine.xtc -t NA,CL --pair NA:CL=0.35nm --min-size 1 --species name", "Does not", "CL NA", "micel"),
+        ("gel.dump.xz --bond-file gel.bonds.xz", "Gels. At the end it percolates in three", "conversion", "+/-"),
+        ("gel.dump.xz --bond-file gel.bonds.xz --stop 9", "At the end it does not percolate", "bonds", "cylind"),
+        ("cylinders.dump.xz -t 1 -c 0.9", "Percolates", "cylinders", "micel"),
+        ("bilayer.dump.xz -t 1 -c 1", "Percolates in two directions", "lamellae", "micel"),
+        ("fluid0.19-1.dump.xz -c 1.4", "Percolates in ", "% of the frames", "cylind"),
+    ],
+)
+def test_real_runs_fit_a_screen_and_begin_with_the_answer(line, first, has, lacks):
+    caspa("analyze -o a.h5", *(DATA / word if (DATA / word).exists() else word for word in line.split()))
+    short, everything = (caspa(f"summary a.h5 {more}").stdout for more in ("", "--all"))
+    assert short.startswith(first)
+    assert (len(short.splitlines()) <= 28, has in short, lacks in short) == (True, True, False)
+    assert set(short.split()) - set(everything.split()) <= {"--all", "gives", "rest."}
+
+
+def test_a_gel_in_two_dimensions_has_areas_and_keeps_its_warning():
+    sheet = shapes.lattice(20, 20, 1)
+    files.write_dump("a.dump", [sheet * 0.4] * 5 + [sheet] * 2, columns="id mol x y z", mol=np.arange(400) + 1)
+    caspa("analyze a.dump -c 0.6 --length-unit nm -o a.h5")
+    said = caspa("summary a.h5")
+    assert re.search(r"gel time +500 ", said.stdout)
+    assert " /nm^2" in said.stdout
+    assert "only the last 2 frames" in said.stderr
+
+
+def test_formulas_are_in_hills_order():
+    methanol, water = np.arange(6)[:, None] * [0.5, 0, 0], np.arange(3)[:, None] * [0.5, 0, 0]
+    columns = {"columns": "id element x y z", "element": [*"OHHCHH", *"HOH", *"OHH"]}
+    files.write_dump("a.dump", [np.vstack([methanol, water + 3, water + 6])] * 2, **columns)
+    assert summary(analyze("a.dump", cutoff=0.6, species="type"))["formulas"] == {"H2O": 2, "CH4O": 1}
+
+
+def test_tracks_end_with_their_run():
+    brick = shapes.lattice(3, 3, 3)
+    files.write_dump("a.dump", [brick * 6, brick, brick, brick * 6, brick])
+    files.write_dump("b.dump", [brick] * 3 + [brick * 6])
+    run = analyze("a.dump", "b.dump", cutoff=1, track=True, jobs=2)
+    assert run.clusters["track"].tolist() == [0, 0, 1, 2, 2, 2]
+    tracks = summary(run)["tracks"]
+    assert (tracks["count"], tracks["n_whole_lives"], tracks["n_outlasting"], tracks["lifetime"]["max"]) == (
+        3,
+        1,
+        1,
+        200,
+    )
+
+
+def test_a_warning_of_frames_outside_the_range_is_left_out():
+    chain = shapes.line((1, 1, 1), (5, 1, 1), 20) - 5
+    stretched = chain + np.eye(20)[:, -1:] * [0, 3, 0]
+    files.write_gsd("a.gsd", [stretched, stretched, chain, chain], bonds=[[(i, i + 1) for i in range(19)]] * 4)
+    caspa("analyze a.gsd --bonds -j 2 -o a.h5")
+    said = [caspa(f"summary a.h5 --begin {time}").stderr for time in (0, 100, 200)]
+    assert ("in frame 0 the bond" in said[0], "in frame 1 the bond" in said[1], said[2]) == (True, True, "")

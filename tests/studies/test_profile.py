@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from support import files, shapes
-from support.cli import caspa, refused
+from support.cli import DATA, caspa, refused
 
 from caspa_cli import profile
 
@@ -76,3 +76,22 @@ def test_a_network_has_no_profile():
     assert "no frame has a cluster with a finite axis" in refused(
         "profile -c 1", files.write_dump("a.dump", shapes.every_dimension()[3:])
     )
+
+
+def test_the_range_suits_each_dimension_and_species_combine():
+    slab = profile(DATA / "condensate.dump.xz", cutoff=1.5, min_size=5, combine="chain=1,2", jobs=1).profile
+    assert set(slab["species"]) == {"chain"}
+    assert slab["r"][slab["dimension"] == 2].max() == pytest.approx(35, abs=0.2)
+    assert slab["r"][slab["dimension"] == 0].max() < 5.25
+    assert "the species are 1, 2" in refused("profile -c 1 --combine a=9", DATA / "condensate.dump.xz")
+
+
+@pytest.mark.parametrize("spanned", [[], [0], [0, 1]])
+def test_shells_that_a_wall_cuts_keep_the_density(spanned):
+    cell, random = np.diag([14.0, 14, 9]), np.random.default_rng(0)
+    points = random.random((30_000, 3)) @ cell
+    across = np.delete(points - [7, 7, 2], spanned, axis=1)
+    files.write_dump("a.dump", [points], cell, type=1 + (np.linalg.norm(across, axis=1) > 1.5))
+    rows = profile("a.dump", types=1, cutoff=0.8, periodic="xy", max_distance=6, bins=4, combine="all=1,2").profile
+    assert rows["dimension"].tolist() == [len(spanned)] * 4
+    np.testing.assert_allclose(rows["density"][1:], 30_000 / (14 * 14 * 9), rtol=0.05)

@@ -124,3 +124,15 @@ def test_mass_weights_with_massless_particles_that_have_no_row():
     )
     assert len(table("analyze a.dump -c 1 --weights mass")) == 1
     assert written("a.dump -c 1 --weights mass")[2] == [0, 0, 0, -1]
+
+
+def test_tracks_are_those_of_analyze():
+    gas = files.write_gas("gas.dump", 6)
+    rows = table(f"analyze {gas} -c 0.9 --track")
+    caspa(f"stitch {gas} -c 0.9 --track -j 2 -o a.xyz")
+    for index, atoms in enumerate(ase.io.read("a.xyz", ":")):
+        tracks = np.append(rows["track"][rows["frame"] == index], -1)
+        assert atoms.arrays["track"].tolist() == tracks[atoms.arrays["cluster"]].tolist()
+    assert rows["track"].max() > rows["cluster"].max()
+    caspa(f"stitch {gas} -c 0.9 --track -o a.png")
+    assert "no column" in refused(f"stitch {gas} -c 0.9 --track -o a.xtc", status=2)

@@ -4,34 +4,85 @@ Along its infinite axes a cluster looks the same everywhere. So those axes are p
 smaller space with its own lattice, in which the cluster is a point.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from caspa_cli.engine.clusters.measure import Clusters
+from caspa_cli.engine.frame import Frame, Labels
 from caspa_cli.engine.geometry._shells import count_in_shells
-from caspa_cli.engine.geometry.cell import Cell, make_cell
+from caspa_cli.engine.geometry.cell import Cell, ball_volume, make_cell, shell_volumes
 from caspa_cli.engine.geometry.positions import make_grid
+
+_RADII = 3  # of a finite cluster or a cylinder, to which a profile reaches
+_MOST_COVERED = 100  # times the cell, by the ranges of all the finite clusters
+
+
+def _alike(found: Clusters, n_dimensions: int) -> Iterator[tuple[int, np.ndarray, tuple[tuple[int, ...], ...]]]:
+    """For each winding short of a network: the dimension, the clusters, and the winding."""
+    rows: dict[bytes, list[int]] = {}
+    for row in np.flatnonzero((found.dimension > 0) & (found.dimension < n_dimensions)).tolist():
+        rows.setdefault(found.winding[row].tobytes(), []).append(row)
+    for some in filter(len, [np.flatnonzero(found.dimension == 0), *map(np.array, rows.values())]):
+        dimension = int(found.dimension[some[0]])
+        yield dimension, some, tuple(map(tuple, found.winding[some[0], :dimension].tolist()))
+
+
+def suitable_reaches(frame: Frame, found: Clusters, least: float) -> dict[int, float]:
+    """For each dimension: half the cell across a sheet, and for the rest a few radii, if that is less."""
+    reaches: dict[int, float] = {}
+    for dimension, some, winding in _alike(found, frame.n_dimensions):
+        n_across, half = frame.n_dimensions - dimension, _across(frame.cell, winding)[1].thinnest / 2
+        squares = (found.lambdas[some, : 3 - dimension] ** 2).sum(axis=1)
+        radius = np.sqrt(np.average(squares, weights=found.size[some]) * (n_across + 2) / n_across)
+        reach = min(half, max(_RADII * radius, least)) if n_across > 1 else half
+        if reach == np.inf:  # a sheet between walls
+            heights = frame.positions @ frame.cell.frame[frame.cell.rank]
+            reach = max(np.ptp(np.append(heights, _walls(frame))) / 2, least)
+        if not dimension and frame.volume > 0:
+            reach = min(reach, (_MOST_COVERED * frame.volume / len(some) / ball_volume(1, n_across)) ** (1 / n_across))
+        reaches[dimension] = max(reaches.get(dimension, 0), float(reach))
+    return reaches
 
 
 def shell_counts(
-    positions: np.ndarray, species: np.ndarray, n_species: int, cell: Cell, found: Clusters, reach: float, n_bins: int
-) -> Iterator[tuple[int, np.ndarray, int, float]]:
-    """For each winding short of a network: the dimension, (n_species, n_bins) counts, the clusters, and the length or
-    area along each that holds those counts."""
-    rows: dict[bytes, list[int]] = {}
-    for row in np.flatnonzero((found.dimension > 0) & (found.dimension < 3)).tolist():
-        rows.setdefault(found.winding[row].tobytes(), []).append(row)
-    for some in [np.flatnonzero(found.dimension == 0), *map(np.array, rows.values())]:
-        if not len(some):
-            continue
-        dimension = int(found.dimension[some[0]])
-        across, projected, extent = _across(cell, tuple(map(tuple, found.winding[some[0], :dimension].tolist())))
-        points = np.vstack([positions, found.center[some]])
+    frame: Frame, species: Labels, found: Clusters, reaches: Sequence[float], n_bins: int
+) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
+    """For each winding: the dimension, its clusters, (n_species, n_bins) counts, and the volumes that hold those."""
+    for dimension, some, winding in _alike(found, frame.n_dimensions):
+        across, projected, extent = _across(frame.cell, winding)
+        points, reach, n_across = (
+            np.vstack([frame.positions, found.center[some]]),
+            reaches[dimension],
+            frame.n_dimensions - dimension,
+        )
         grid = make_grid(points @ across if dimension else points, projected, reach)
-        counts = count_in_shells(grid, np.append(species, np.full(len(some), -1)), n_species, n_bins)
-        yield dimension, counts, len(some), extent
+        counts = count_in_shells(grid, np.append(species.codes, np.full(len(some), -1)), len(species.names), n_bins)
+        volumes = len(some) * shell_volumes(reach, n_bins, n_across)
+        for wall in _walls(frame):
+            gaps = np.abs(found.center[some] @ frame.cell.frame[frame.cell.rank] - wall)
+            volumes -= np.diff(_caps(np.linspace(0, reach, n_bins + 1), gaps[gaps < reach], n_across))
+        yield dimension, some, counts, extent * np.where(volumes > 1e-9 * volumes.max(), volumes, 0)
+
+
+def _walls(frame: Frame) -> list[float]:
+    """Where the cell's faces are along its one direction that is not periodic, unless particles pass them."""
+    cell = frame.cell
+    if not 0 < cell.rank == frame.n_dimensions - 1 or not frame.volume > 0:
+        return []
+    normal = cell.frame[cell.rank]
+    faces = cell.origin @ normal + np.array([0, (cell.vectors[: frame.n_dimensions] @ normal).sum()])
+    heights = np.append(frame.positions @ normal, faces)
+    return [heights.min(), heights.max()]
+
+
+def _caps(radii: np.ndarray, gaps: np.ndarray, n_dimensions: int) -> np.ndarray:
+    """The volume of balls of each radius that lies beyond planes at these distances, summed over the planes."""
+    from scipy.special import betainc
+
+    sines = (1 - (gaps[:, None] / radii.clip(1e-300)).clip(max=1) ** 2).clip(0)
+    return ball_volume(radii, n_dimensions) * betainc((n_dimensions + 1) / 2, 0.5, sines).sum(axis=0) / 2
 
 
 @lru_cache(maxsize=16)

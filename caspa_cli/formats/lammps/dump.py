@@ -153,9 +153,10 @@ class DumpWriter(writer.Writer):
         self.put("ITEM: NUMBER OF ATOMS", str(particles.n), *_box_lines(frame))
         types = writer.words(particles, "type", "typelabel", "name", "element", default="1")
         elements = [] if all(map(str.isdecimal, set(types))) else [writer.elements(particles)]
-        self.put("ITEM: ATOMS id mol type x y z cluster dimension" + " element" * len(elements))
+        more = writer.further_columns(frame)
+        self.put(" ".join(["ITEM: ATOMS id mol type x y z cluster dimension", *["element"] * len(elements), *more]))
         self.put_rows(
-            "%d %d %s %.12g %.12g %.12g %d %d" + " %s" * len(elements) + "\n",
+            "%d %d %s %.12g %.12g %.12g %d %d" + " %s" * len(elements) + " %d" * len(more) + "\n",
             particles.identifiers,
             np.zeros(particles.n, int) if particles.molecules is None else particles.molecules.clip(0),
             types,
@@ -163,6 +164,7 @@ class DumpWriter(writer.Writer):
             frame.columns["cluster"],
             frame.columns["dimension"],
             *elements,
+            *more.values(),
         )
 
 

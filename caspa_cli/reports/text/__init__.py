@@ -1,0 +1,1 @@
+"""Summaries in words, as sections that both the terminal and the report show."""
