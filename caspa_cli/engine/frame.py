@@ -13,7 +13,19 @@ from caspa_cli.engine.geometry.cell import CLOSED, Cell, Periodic, make_cell
 from caspa_cli.errors import InputError
 
 Fact = Literal[
-    "cell", "periodicity", "unit", "step", "time", "ids", "types", "molecules", "bonds", "masses", "unwrapped"
+    "cell",
+    "periodicity",
+    "unit",
+    "step",
+    "time",
+    "ids",
+    "types",
+    "molecules",
+    "bonds",
+    "masses",
+    "unwrapped",
+    "charges",
+    "radii",
 ]
 FACTS: tuple[Fact, ...] = get_args(Fact)
 Guesses = Mapping[Fact, str]  # how each was guessed, and the way out
@@ -65,7 +77,8 @@ class Particles:
     labels: dict[str, Labels] = field(default_factory=dict)  # those of TYPE_LABELS, "resname" and "moltype"
     molecules: np.ndarray | None = None  # int32; -1 for a particle in none
     masses: np.ndarray | None = None
-    charges: np.ndarray | None = None
+    charges: np.ndarray | None = None  # these two are a topology's. A frame's own may change, and are in the frame
+    radii: np.ndarray | None = None
     bonds: np.ndarray | None = None  # (B, 2) indices
     residues: np.ndarray | None = None
     type_labels: dict[str, str] = field(default_factory=dict)  # these two outlast a particle's change of type
@@ -104,7 +117,7 @@ class Particles:
 
     def take(self, places: np.ndarray) -> "Particles":
         """Some of the particles, with the bonds among them. Of one that is taken twice, the first has the bonds."""
-        arrays = {name: getattr(self, name) for name in ("ids", "molecules", "masses", "charges", "residues")}
+        arrays = {name: getattr(self, name) for name in ("ids", "molecules", "masses", "charges", "radii", "residues")}
         return replace(
             self,
             n=len(places),
@@ -158,6 +171,8 @@ class Frame:
     guesses: Guesses = field(default_factory=dict)
     index: int = 0  # in the whole trajectory
     selected: np.ndarray | None = None  # ascending indices; None for all
+    charges: np.ndarray | None = None
+    radii: np.ndarray | None = None
 
     @property
     def cell(self) -> Cell:

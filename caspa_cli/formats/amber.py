@@ -1,5 +1,9 @@
 """Amber restart files, as text or NetCDF. MDAnalysis would leave out their cells."""
 
+import io
+from contextlib import closing
+from typing import Any
+
 import numpy as np
 
 from caspa_cli.engine.frame import Frame
@@ -7,12 +11,14 @@ from caspa_cli.engine.geometry.cell import cell_vectors
 from caspa_cli.errors import InputError
 from caspa_cli.formats.record import Format
 from caspa_cli.formats.source import PLAIN, Requirements, Source, check_count
+from caspa_cli.formats.text.files import TextFile
 
 
 class Restart(Source):
     length_unit = "A"
     time_unit = "ps"
     n_frames = 1
+    may_be_flat = False
 
     def __init__(self, path: str) -> None:
         super().__init__(path)
@@ -20,18 +26,18 @@ class Restart(Source):
         self.times = None if time is None else np.array([time])
 
     def read(self, frame: int, wanted: Requirements = PLAIN) -> Frame:
-        with open(self.path, "rb") as file:
-            is_netcdf = file.read(3) == b"CDF"
-        positions, cell, time = _from_netcdf(self.path) if is_netcdf else _from_text(self.path)
+        with closing(TextFile(self.path)) as file:
+            data = b"".join(file.chunks(file.first_offset()))
+        positions, cell, time = _from_netcdf(data) if data.startswith((b"CDF\1", b"CDF\2")) else _from_text(data)
         return Frame(positions, self.anonymous(len(positions)), None if cell is None else cell_vectors(cell), time=time)
 
 
-def _from_netcdf(path: str) -> tuple[np.ndarray, np.ndarray | None, float | None]:
+def _from_netcdf(data: bytes) -> tuple[np.ndarray, np.ndarray | None, float | None]:
     from scipy.io import netcdf_file
 
     try:
-        with netcdf_file(path, mmap=False) as file:
-            values = {name: variable.data for name, variable in file.variables.items()}
+        with netcdf_file(io.BytesIO(data), mmap=False) as file:
+            values = {name: _scaled(variable) for name, variable in file.variables.items()}
         cell = np.append(values["cell_lengths"], values["cell_angles"]) if "cell_lengths" in values else None
         time = float(np.ravel(values["time"])[0]) if "time" in values else None
         return values["coordinates"].astype(np.float64).reshape(-1, 3), cell, time
@@ -39,10 +45,13 @@ def _from_netcdf(path: str) -> tuple[np.ndarray, np.ndarray | None, float | None
         raise InputError("the NetCDF restart file is cut short or damaged; copy it again") from None
 
 
-def _from_text(path: str) -> tuple[np.ndarray, np.ndarray | None, float | None]:
+def _scaled(variable: Any) -> np.ndarray:
+    return variable.data * variable.scale_factor if hasattr(variable, "scale_factor") else variable.data
+
+
+def _from_text(data: bytes) -> tuple[np.ndarray, np.ndarray | None, float | None]:
     """After the coordinates come the velocities if there are any, and then the cell if there is one."""
-    with open(path, "rb") as file:
-        lines = [line.rstrip() for line in file.read().rstrip().split(b"\n")]
+    lines = [line.rstrip() for line in data.rstrip().split(b"\n")]
     rows: list[list[float]] = []
     try:
         count, *rest = lines[1].split()

@@ -26,7 +26,7 @@ class Dcd(RewrittenSource):
         self._marker, self._marker_size = self._order + ("q" if wide else "i"), 8 if wide else 4
         self.handle.seek(0)
         try:
-            first, remarks = self._record(84), self._record()
+            first, remarks = self._record(84), self._title()
             (self._n,) = struct.unpack(self._order + "i", self._record(4))
             check_count(self._n)
             control = struct.unpack(self._order + "4x20i", first)
@@ -53,11 +53,22 @@ class Dcd(RewrittenSource):
         # LAMMPS and HOOMD write their own units into a format that is defined in angstrom and AKMA.
         unitless = any(name in remarks.upper() for name in (b"LAMMPS", b"HOOMD"))
         self.length_unit = None if unitless else "A"
+        self.begins_anew = b"OpenMM" in remarks and control[1] <= max(control[2], 1)
         (step_length,) = struct.unpack_from(self._order + ("f" if self._version else "d"), first, 40)
         self._step_length = None
         if step_length > 0 and (unitless or step_length != 1):  # converters write 1 when they do not know
             self._step_length = float(f"{step_length * (1 if unitless else _AKMA_IN_PS):.6g}")
             self.time_unit = None if unitless else "ps"
+
+    def _title(self) -> bytes:
+        """Some writers give its record a length that does not agree with its count of lines."""
+        start = self.handle.tell()
+        try:
+            return self._record()
+        except (ValueError, struct.error):
+            self.handle.seek(start + self._marker_size)
+            (n_lines,) = struct.unpack(self._order + "I", self.handle.read(4))
+            return self.handle.read(80 * min(n_lines, 10_000) + self._marker_size)
 
     def _record(self, size: int | None = None) -> bytes:
         marker = self.handle.read(self._marker_size)

@@ -12,7 +12,14 @@ from caspa_cli.engine.frame import Frame, Labels, Particles
 from caspa_cli.engine.links.molecules import bonded_molecules
 from caspa_cli.errors import InputError
 from caspa_cli.formats.record import Format
-from caspa_cli.formats.source import PLAIN, Requirements, RewrittenSource, check_count, damage_reported
+from caspa_cli.formats.source import (
+    PLAIN,
+    Requirements,
+    RewrittenSource,
+    charges_and_radii,
+    check_count,
+    damage_reported,
+)
 
 _MAGIC = (0x65DF65DF65DF65DF).to_bytes(8, "little")
 _INDEX_ENTRY = np.dtype(
@@ -92,9 +99,10 @@ class Gsd(RewrittenSource):
         # Flags that only frame 0 has are stale later: HOOMD writes them in each frame only if it is asked to.
         has_images = wanted.unwrapped and self.handle.chunk_exists(frame, "particles/image")
         unwrapped = positions + self._chunk(frame, "particles/image", None, n) @ vectors if has_images else None
-        return Frame(
-            positions, particles, vectors, -vectors.sum(axis=0) / 2, (True, True, not flat), step, unwrapped=unwrapped
-        )
+        names = {"charge", "diameter"}.intersection(wanted.properties)
+        more = charges_and_radii({name: self._chunk(frame, f"particles/{name}", None, n) for name in names})
+        origin, periodic = -vectors.sum(axis=0) / 2, (True, True, not flat)
+        return Frame(positions, particles, vectors, origin, periodic, step, unwrapped=unwrapped, **more)
 
     def _pairs(self, frame: int, name: str) -> np.ndarray:
         count = int(self._chunk(frame, f"{name}/N", [0])[0])
@@ -130,6 +138,6 @@ GSD = Format(
     title="HOOMD GSD",
     source=Gsd,
     signature=re.escape(_MAGIC),
-    states=("cell", "periodicity", "step", "types", "molecules", "bonds", "masses", "unwrapped"),
+    states=("cell", "periodicity", "step", "types", "molecules", "bonds", "masses", "unwrapped", "charges", "radii"),
     note="constraints are bonds; bonds and rigid bodies make molecules",
 )

@@ -2,6 +2,7 @@
 
 import bisect
 import itertools
+import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
@@ -89,11 +90,18 @@ class Pdb(TextSource):
             cryst1 = self._cells[max(latest, 0)][1] if self._cells else None
             vectors = None
             if cryst1:
-                lengths, angles = (fixed_columns(data, [cryst1], *place)[0] for place in ((6, 9), (33, 7)))
+                lengths, angles = _cell_numbers(data, cryst1)
                 if lengths.any() and not (lengths == 1).all():  # 1 x 1 x 1 is the format's way to say "no cell"
                     vectors = cell_vectors([*lengths, *angles])
         time, step = time_and_step_in(next((line for line in lines if line.startswith(b"TITLE")), b""))
         return Frame(positions, self.anonymous(len(positions)), vectors, step=step, time=time)
+
+
+def _cell_numbers(data: bytes, line: bytes) -> list[np.ndarray]:
+    """Some writers shift them out of their columns."""
+    if re.match(rb"CRYST1([ \t]+\d+\.\d*){6}(\s|$)", line):
+        return list(np.array(line.split()[1:7], float).reshape(2, 3))
+    return [fixed_columns(data, [line], *place)[0] for place in ((6, 9), (33, 7))]
 
 
 def _with_chains(particles: Particles, records: list[str]) -> Particles:

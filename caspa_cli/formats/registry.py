@@ -1,6 +1,5 @@
 """The formats, and how a file is recognised: by content first, then by name."""
 
-import codecs
 import os
 import re
 import stat
@@ -9,20 +8,21 @@ from difflib import get_close_matches
 
 from caspa_cli.engine.frame import Particles
 from caspa_cli.errors import InputError, listing
-from caspa_cli.formats import amber, dcd, h5md, hoomd, pdb, xyz
+from caspa_cli.formats import amber, dcd, h5md, hoomd, pdb, vasp, xyz
 from caspa_cli.formats.gromacs import gro, tpr, xdr
-from caspa_cli.formats.lammps import binary, bonds, data, dump
+from caspa_cli.formats.lammps import binary, bonds, data, dump, reaxff
 from caspa_cli.formats.mdanalysis.loading import parsers, readers
 from caspa_cli.formats.mdanalysis.source import MDAnalysisSource, record_of
 from caspa_cli.formats.mdanalysis.topology import parse_topology
 from caspa_cli.formats.record import Format
 from caspa_cli.formats.source import Source
-from caspa_cli.formats.text.files import beginning, cannot_seek, is_pipe
+from caspa_cli.formats.text.files import beginning, cannot_seek, is_pipe, without_compression
 from caspa_cli.formats.text.frames import TextSource
 
 # Signatures are tried in this order.
 FORMATS = (
     bonds.BOND_DUMP,
+    reaxff.BOND_TABLE,
     dump.DUMP,
     binary.BINARY_DUMP,
     hoomd.GSD,
@@ -33,12 +33,18 @@ FORMATS = (
     dcd.DCD,
     amber.RESTART,
     data.DATA,
+    vasp.POSCAR,
     xyz.XYZ,
     gro.GRO,
     pdb.PDB,
 )
 _DUMP_CUSTOM = "write it with dump custom, or convert it with OVITO"
+_TINKER = (
+    rb"\s*\d+[^\n]*\n(?:[ \t]*[-\d.]+(?:[ \t]+[-\d.]+){5}[ \t\r]*\n)?[ \t]*1[ \t]+\S+(?:[ \t]+-?\d+\.\d+){3}[ \t]+\d+\s"
+)
+_OURS = {name for each in FORMATS for name in (each.name, *each.aliases)}
 _NOT_READ = {
+    rb"\x04\x22\x4d\x18|LZIP|PK\x03\x04|7z\xbc\xaf": "it is packed in another way; use gzip, bzip2, xz or zstd",
     rb"\s*---\s*\ncreator: LAMMPS": f"it is a LAMMPS dump yaml, which is not read; {_DUMP_CUSTOM}",
     rb"\s*Number of particles =": f"it is a LAMMPS dump cfg, which is not read; {_DUMP_CUSTOM}",
     rb"LammpS RestartT": "it is a LAMMPS restart file, which is not read; turn it into a data file with write_data",
@@ -47,6 +53,7 @@ _NOT_READ = {
         "write it with dump custom and its header"
     ),
 }
+BOND_FORMATS = (bonds.BOND_DUMP, reaxff.BOND_TABLE)
 WRITERS = {ending: each.writer for each in FORMATS if each.writer for ending in each.writer.endings}
 
 
@@ -57,25 +64,22 @@ def recognise(path: str, named: str | None = None) -> Format:
     head, compressed = beginning(path)
     if not head.strip():
         raise InputError("the file is empty; wait for the simulation to write a frame")
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or re.match(
-        rb"([ -~\n\r]\0){8}|(\0[ -~\n\r]){8}", head
-    ):
-        raise InputError("the file is UTF-16 or UTF-32 text; save it as UTF-8")
     if b"\r" in head and b"\n" not in head and b"\0" not in head:
         raise InputError("its lines end in a bare carriage return; save it with Unix or Windows line ends")
 
-    for signature, refusal in _NOT_READ.items() if not named else ():
-        if re.match(signature, head):
-            raise InputError(refusal)
-
+    name = os.path.basename(without_compression(path))
+    ending = "POSCAR" if re.match(r"POSCAR|CONTCAR|XDATCAR", name) else name.rpartition(".")[2]
+    is_tinker = re.match(_TINKER, head) and ending.upper() in ("XYZ", "TXYZ", "ARC")
     by_content = (each.name for each in FORMATS if each.signature and re.match(each.signature, head))
-    ending = re.sub(r"\.(gz|bz2|xz|zst)$", "", os.path.basename(path), flags=re.IGNORECASE).rpartition(".")[2]
-    word = (named or next(by_content, ending)).upper()
+    refusal = next((refusal for signature, refusal in _NOT_READ.items() if re.match(signature, head)), None)
+    if refusal and not named and not is_tinker and ending.upper() not in readers().keys() - _OURS:
+        raise InputError(refusal)
+    word = (named or ("TXYZ" if is_tinker else next(by_content, ending))).upper()
     for each in FORMATS:
         if word == each.name or word in each.aliases:
             if piped and not getattr(each.source, "streams", False):
                 raise cannot_seek(f"{each.name} cannot be read so, as a text dump, XYZ and GRO can")
-            if compressed and not issubclass(each.source, TextSource):
+            if compressed and not issubclass(each.source, TextSource | amber.Restart):
                 raise InputError(f"a compressed {each.name} file cannot be read; unpack it first")
             return each
     if piped:
@@ -85,7 +89,7 @@ def recognise(path: str, named: str | None = None) -> Format:
     theirs = readers().keys() | parsers().keys()
     if word in theirs:
         return record_of(word)
-    ours = [each.name for each in FORMATS if each is not bonds.BOND_DUMP]
+    ours = [each.name for each in FORMATS if each not in BOND_FORMATS]
     if named and (close := get_close_matches(word, [*ours, *theirs], 1)):
         raise InputError(f"{named!r} is no known format; did you mean {close[0]}?")
     if not named and b"\0" in head:

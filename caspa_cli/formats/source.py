@@ -2,9 +2,9 @@
 
 import os
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Literal
 
@@ -15,6 +15,7 @@ from caspa_cli.engine.geometry.positions import MAX_PARTICLES
 from caspa_cli.errors import InputError, log
 
 NOT_EXTRA = frozenset(("x", "y", "z", "type", "typelabel", "element", "number"))  # never in `Frame.columns`
+PROPERTY_NAMES = {"charges": ("q", "charge", "charges", "initial_charges"), "radii": ("radius", "radii", "diameter")}
 
 
 @dataclass(frozen=True)
@@ -33,15 +34,31 @@ class Requirements:
     only_types: frozenset[str] = frozenset()  # if any, particles of other types may be left out
 
     def __or__(self, other: "Requirements") -> "Requirements":
-        pairs = ((name, own, getattr(other, name)) for name, own in vars(self).items())
+        pairs = ((each.name, getattr(self, each.name), getattr(other, each.name)) for each in fields(self))
         return Requirements(**{name: a | b if isinstance(a, frozenset) else a or b for name, a, b in pairs})
 
     @property
     def unwrapped(self) -> bool:
         return "unwrapped" in self.used
 
+    @cached_property
+    def properties(self) -> tuple[str, ...]:
+        """The names under which a file may have the charges and radii that are wanted."""
+        return tuple(
+            name for fact, names in PROPERTY_NAMES.items() if fact in self.required | self.used for name in names
+        )
+
 
 PLAIN = Requirements()
+
+
+def charges_and_radii(numbers: Mapping[str, Any]) -> dict[str, Any]:
+    """As keywords of a frame, from numbers under any of `PROPERTY_NAMES`."""
+    charges, radii = (
+        next((x for name in PROPERTY_NAMES[fact] if (x := numbers.get(name)) is not None), None)
+        for fact in PROPERTY_NAMES
+    )
+    return {"charges": charges, "radii": radii / 2 if radii is not None and radii is numbers.get("diameter") else radii}
 
 
 def lammps_molecules(numbers: np.ndarray | None) -> np.ndarray | None:
@@ -68,6 +85,8 @@ class Source:
     access: Literal["random", "compressed", "pipe"] = "random"  # an earlier frame means starting over, or is gone
     steps: np.ndarray | None = None  # of all frames, where the index finds them
     times: np.ndarray | None = None
+    may_be_flat = True  # False if its program has only three dimensions
+    begins_anew = False  # its writer counts the steps of each file from the start, so they show no restart
     columns: tuple[str, ...] = ()
     n_frames: int
 
@@ -127,8 +146,9 @@ class Source:
             self._particles = Particles(n)
         return self._particles
 
-    def warn_incomplete(self) -> None:
-        log.warning("%s: the last frame is incomplete and is skipped", self.path)
+    def warn_incomplete(self, n_frames: int = 1) -> None:
+        which = "frame is incomplete and is" if n_frames == 1 else f"{n_frames} frames are incomplete and are"
+        log.warning("%s: the last %s skipped", self.path, which)
 
     def extent(self) -> int:
         """How much of the file there is, in the measure that `digest` takes."""

@@ -1,14 +1,15 @@
 """XYZ, plain or extended."""
 
 import re
+from typing import Any
 
 import numpy as np
 
-from caspa_cli.engine.frame import Frame, Labels, Particles
+from caspa_cli.engine.frame import Frame, Guesses, Labels, Particles
 from caspa_cli.engine.geometry.cell import Periodic
 from caspa_cli.formats import writer
 from caspa_cli.formats.record import Format
-from caspa_cli.formats.source import PLAIN, Requirements, lammps_molecules
+from caspa_cli.formats.source import PLAIN, Requirements, charges_and_radii, lammps_molecules
 from caspa_cli.formats.text.counted import CountedFrames
 from caspa_cli.formats.text.files import LineError
 from caspa_cli.formats.text.rows import parse_rows
@@ -58,19 +59,34 @@ class Xyz(CountedFrames):
                     raise ValueError
             except (ValueError, KeyError):
                 raise LineError("Lattice, Origin, pbc or Properties is malformed here; mend it", body - 1) from None
-            kinds = {**dict.fromkeys(wanted.columns, float), **_DESCRIPTIONS}
+            properties = [name for name in names if name.lower() in wanted.properties]
+            kinds = {**dict.fromkeys([*wanted.columns, *properties], float), **_DESCRIPTIONS}
             rows = parse_rows(data, body, count, names, axes="xyz", kinds=kinds, ragged="properties" not in keys)
         rows.sort_by_id()
         rows.labels = {kind: _unquoted(labels) for kind, labels in rows.labels.items()}
         numbers = rows.numbers
-        molecules = numbers.get("mol")
-        # Unlike LAMMPS, these files often count molecules from 0. ASE's `mol-id` is that of LAMMPS.
-        from_zero = "mol-id" not in keys.get("properties", "")
-        molecules = lammps_molecules(None if molecules is None else molecules + from_zero)
-        particles = Particles(count, numbers.get("id"), rows.labels, molecules, numbers.get("mass"))
-        time, step = _time_and_step(keys)
-        columns = {name: numbers[name] for name in wanted.columns}
-        return Frame(rows.positions, self.unchanged(particles), vectors, origin, periodic, step, time, columns=columns)
+        molecules, guesses = _molecules(numbers.get("mol"), keys.get("properties", ""))
+        particles = Particles(count, numbers.get("id"), rows.labels, molecules, numbers.get("mass"), guesses=guesses)
+        clock, columns = _time_and_step(keys)[::-1], {name: numbers[name] for name in wanted.columns}
+        more = charges_and_radii({name.lower(): values for name, values in numbers.items()})
+        return Frame(
+            rows.positions, self.unchanged(particles), vectors, origin, periodic, *clock, None, columns, **more
+        )
+
+
+def _molecules(numbers: np.ndarray | None, properties: str) -> tuple[Any, Guesses]:
+    """Some files count from 0. Those made from LAMMPS's, as ASE's `mol-id` always is, have 0 for no molecule."""
+    if numbers is None or numbers.all() or "mol-id" in properties:
+        return lammps_molecules(numbers), {}
+    sizes = np.unique(numbers[numbers > 0], return_counts=True)[1]
+    is_from_lammps = re.search(r"(?i)(^|:)(molecule|molecule_identifier):", properties)
+    n_zeros = np.count_nonzero(numbers == 0)
+    if n_zeros in sizes and not is_from_lammps:
+        return lammps_molecules(numbers + 1), {}
+    is_none = is_from_lammps or n_zeros > 2 * sizes.max(initial=0)
+    taken = "no molecule, as in LAMMPS" if is_none else "a molecule like the others"
+    guess = f"has molecule 0, which is taken as {taken}; number molecules from 1, and free particles -1, to be sure"
+    return lammps_molecules(numbers + (not is_none)), {"molecules": guess}
 
 
 def _keys(comment: bytes) -> dict[str, str]:
@@ -167,7 +183,7 @@ XYZ = Format(
     source=Xyz,
     aliases=("EXTXYZ",),
     signature=rb"(?i)\s*\d+\s*\n[^\n]*(Lattice|Properties)\s*=",
-    states=("cell", "periodicity", "unit", "step", "time", "ids", "types", "molecules", "masses"),
+    states=("cell", "periodicity", "unit", "step", "time", "ids", "types", "molecules", "masses", "charges", "radii"),
     lengths="Å",
     note="any column for `--select`",
     writer=XyzWriter,

@@ -32,7 +32,12 @@ class Common(TypedDict, total=False):
     config: Annotated[File, Option(BATCH, "Options from a TOML file.")]
 
 
-class Trajectory(Common, total=False):
+class TimeRange(Common, total=False):
+    begin: Annotated[Number, Option(SELECTION, "First time to include.", "T", "-b")]
+    end: Annotated[Number, Option(SELECTION, "Last time to include.", "T", "-e")]
+
+
+class Trajectory(TimeRange, total=False):
     types: Annotated[Words, Option(FIRST, "Particle types, with commas. Default: all.", "T", "-t", repeats=True)]
     type: Annotated[Words, Alias("types")]
     select: Annotated[Text, Option(FIRST, "An MDAnalysis selection. It may compare a dump's columns.", "EXPR", "-s")]
@@ -59,9 +64,12 @@ class Trajectory(Common, total=False):
 
 
 class BondFiles(TypedDict, total=False):
-    bond_file: Annotated[Files, Option(CONNECTS, "Bonds from a LAMMPS dump local.", repeats=True)]
+    bond_file: Annotated[
+        Files, Option(CONNECTS, "Bonds from a LAMMPS dump local, or from fix reaxff/bonds.", repeats=True)
+    ]
     bond_files: Annotated[Files, Alias("bond_file")]
     bond_columns: Annotated[Words, Option(CONNECTS, "Its two columns of atom ids.", "A,B")]
+    bond_order: Annotated[Number, Option(CONNECTS, "The least order of a ReaxFF bond. Default: 0.3.", "X")]
 
 
 class _OwnRules(TypedDict, total=False):
@@ -137,8 +145,3 @@ class Title(TypedDict, total=False):
 
 class Json(TypedDict, total=False):
     json: Annotated[Flag, Option(OUTPUT, "Print JSON. Python gets that mapping either way.")]
-
-
-class TimeRange(Common, total=False):
-    begin: Annotated[Number, Option(SELECTION, "First time to include.", "T", "-b")]
-    end: Annotated[Number, Option(SELECTION, "Last time to include.", "T", "-e")]

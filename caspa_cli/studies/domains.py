@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from caspa_cli.engine.compute.limits import available_memory
 from caspa_cli.engine.domains.hydrogens import has_hydrogens, light_particles
 from caspa_cli.engine.domains.measure import Density, Domains
 from caspa_cli.engine.domains.voxels import mean_spacing
@@ -19,7 +20,6 @@ from caspa_cli.engine.links.rules import selected_members
 from caspa_cli.errors import InputError, counted, log, warn
 from caspa_cli.formats.source import Requirements, evenly
 from caspa_cli.running.parts import Part
-from caspa_cli.running.resources import available_memory
 from caspa_cli.running.study import Start, Study
 from caspa_cli.settings import Settings, length, positive, setting
 from caspa_cli.studies.domain_warnings import check_domains
@@ -92,6 +92,8 @@ class DomainStudy(Study):
             if known := [spacing for spacing in spacings if not math.isnan(spacing)]:
                 width, unit = float(f"{min(known):.2g}"), self.reader.trajectory.length_unit
                 which = "the particles" + " other than hydrogens" * self._has_hydrogens
+                if self.reader.trajectory.is_pipe:
+                    warn("pipe", "a pipe is read once, so the width suits its first frame; --width sets it")
                 log.info("chose --width %g%s, the spacing of %s", width, unit or "", which)
                 return width
         raise InputError(f"{self.reader.trajectory.name}: too few particles to choose a width from; give --width")

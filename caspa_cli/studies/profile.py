@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from caspa_cli.engine.clusters.profiles import shell_counts, suitable_reaches
+from caspa_cli.engine.compute.limits import check_fits
 from caspa_cli.engine.frame import Frame, natural_order
 from caspa_cli.engine.species import LONGEST_NAME
 from caspa_cli.errors import InputError, counted, listing, located, warn
@@ -22,6 +23,7 @@ from caspa_cli.units import Length
 
 PROFILE = np.dtype([("dimension", "i4"), ("species", SPECIES), ("r", "f8"), ("density", "f8"), ("error", "f8")])
 _SAMPLED_FRAMES = 3
+_BYTES_PER_BIN = 2000  # of a species: sums over blocks of frames, their copy in a checkpoint, and a row
 
 
 def _groups(given: Any) -> tuple[tuple[str, tuple[str, ...]], ...]:
@@ -55,6 +57,7 @@ class Profile(Study):
             names = species_in(first, settings.species).names
             if unknown := [name for _, members in settings.combine for name in members if name not in names]:
                 raise InputError(f"--combine names {listing(unknown)}, and the species are {listing(names)}")
+            check_fits(_BYTES_PER_BIN * settings.bins * len(names), "the bins", "use fewer --bins, or fewer species")
         if settings.max_distance:
             self._reaches = [settings.max_distance.to(start.trajectory.length_unit)] * 3
         else:

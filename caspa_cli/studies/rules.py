@@ -73,8 +73,8 @@ class RuleSettings(BondFiles):
     def recorded_with(self, reader: FrameReader, rules: Rules, **chosen: Any) -> dict[str, Any]:
         pairs = {":".join(sorted(pair)): cutoff for pair, cutoff in rules.pairs.items()}
         columns = reader.bond_history and reader.bond_history.columns
-        unit = reader.trajectory.length_unit
-        return self.recorded(unit, pairs=pairs, bonds=rules.bonds, bond_columns=columns, **chosen)
+        unit, order = reader.trajectory.length_unit, reader.bond_history and reader.bond_history.order
+        return self.recorded(unit, pairs=pairs, bonds=rules.bonds, bond_columns=columns, bond_order=order, **chosen)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from caspa_cli.engine.clusters.measure import Clusters
+from caspa_cli.engine.compute.limits import available_memory
 from caspa_cli.engine.frame import Frame, Particles, facts
 from caspa_cli.engine.geometry.cell import OPEN, Cell
 from caspa_cli.engine.links.molecules import check_bond_lengths, inner_bonds, whole_molecules
 from caspa_cli.errors import InputError, UsageError
 from caspa_cli.formats.source import Requirements
-from caspa_cli.running.resources import available_memory
 from caspa_cli.running.study import Start
 from caspa_cli.settings import flag, setting, whole, words
 from caspa_cli.studies.rules import ClusterSettings
@@ -105,6 +105,8 @@ class Stitcher:
                 **({"track": self.follow(frame)[cluster]} if settings.track else {}),
             },
             unwrapped=None,
+            charges=None,
+            radii=None,
             selected=None,
         )
         if not chosen.any():

@@ -1,6 +1,7 @@
 """Bonds that change between frames."""
 
 import itertools
+import re
 from collections.abc import Sequence
 from contextlib import closing
 from typing import NamedTuple
@@ -10,8 +11,13 @@ import numpy as np
 from caspa_cli.engine.frame import Frame
 from caspa_cli.errors import InputError, listing, located, log, warn
 from caspa_cli.formats.lammps.bonds import BondDump
+from caspa_cli.formats.lammps.reaxff import BOND_TABLE, BondTable
+from caspa_cli.formats.text.files import beginning, cannot_seek, is_pipe
+from caspa_cli.trajectory.settings import BondFiles
 from caspa_cli.trajectory.trajectory import IndexedTrajectory
 
+BondFile = BondDump | BondTable
+_USUAL_ORDER = 0.3
 _MOST_OPEN = 64
 _MOST_BONDS = 16  # of one particle, in telling a column of ids from a column of bond types
 
@@ -19,7 +25,7 @@ _MOST_BONDS = 16  # of one particle, in telling a column of ids from a column of
 class _Block(NamedTuple):
     """Frames of one bond file in which the steps do not return to their start."""
 
-    file: BondDump
+    file: BondFile
     frame_at: dict[int, int]  # by step; of a step that a restart repeats, the first
 
     @property
@@ -30,27 +36,28 @@ class _Block(NamedTuple):
 class BondHistory:
     """The bonds at each step of each run."""
 
-    def __init__(self, paths: Sequence[str], columns: Sequence[str], trajectory: IndexedTrajectory) -> None:
-        self._trajectory = trajectory
+    def __init__(self, paths: Sequence[str], given: BondFiles, trajectory: IndexedTrajectory) -> None:
+        self._trajectory, columns = trajectory, given.bond_columns
         self.paths, blocks = paths, []
         for path in paths:
-            with located(path), closing(BondDump(path)) as file:
+            with located(path), closing(_opened(path)) as file:
                 blocks += _blocks_of(file)
         if not blocks:
             raise InputError(f"{paths[0]}: it holds no frames of bonds; wait for the simulation to write one")
         self._runs = _by_run(blocks, trajectory.n_runs)
         self._columns: dict[tuple[str, ...], list[str]] = {}
-        for file in dict.fromkeys(block.file for block in blocks):
+        self.order = _least_order(given.bond_order, [each.file for each in blocks if isinstance(each.file, BondTable)])
+        for file in dict.fromkeys(block.file for block in blocks if isinstance(block.file, BondDump)):
             alike = self._columns.get(_columns_of(file))
             self._columns[_columns_of(file)] = alike or list(columns or self._find_id_columns(file, blocks))
-        self.columns = next(iter(self._columns.values()))
-        self._open: list[BondDump] = []
+        self.columns = next(iter(self._columns.values()), None)
+        self._open: list[BondFile] = []
 
     @staticmethod
     def _find_id_columns(like: BondDump, blocks: Sequence[_Block]) -> Sequence[str]:
         """LAMMPS names these columns after the compute, so only their numbers tell which hold the two atoms."""
         file = max(
-            (each.file for each in blocks if _columns_of(each.file) == _columns_of(like)),
+            (file for file, _ in blocks if isinstance(file, BondDump) and _columns_of(file) == _columns_of(like)),
             key=lambda file: max(file.counts),
         )
         frame = int(np.argmax(file.counts))
@@ -69,7 +76,8 @@ class BondHistory:
         log.info("%s: taking %s and %s as the bonded atoms", file.path, *plausible[0])
         return plausible[0]
 
-    def bonds(self, frame: Frame) -> np.ndarray:
+    def at(self, frame: Frame) -> tuple[np.ndarray, np.ndarray | None]:
+        """The bonds, and the charges if the file has them."""
         run = self._trajectory.run_of(frame.index)
         holding = [block for block in self._runs[run] if frame.step in block.frame_at]
         if frame.step is None or not holding:
@@ -83,19 +91,44 @@ class BondHistory:
         for file in set(self._open) - {block.file for block in holding}:
             file.close()
         self._open = [block.file for block in holding][:_MOST_OPEN]
-        ids = []
+        ids, charges = [], None
         for file, frame_at in holding:
-            names = self._columns[_columns_of(file)]
             with located(f"{file.path}, frame {frame_at[frame.step]}"):
-                table = file.table(frame_at[frame.step], dict.fromkeys(names, int))
-            ids.append(np.column_stack([table[name] for name in names]))
+                if isinstance(file, BondTable):
+                    pairs, orders, atoms, own = file.table(frame_at[frame.step])
+                    ids.append(np.unique(np.sort(pairs[orders >= self.order], axis=1), axis=0))
+                    charges, (places, present) = np.full(frame.particles.n, np.nan), frame.particles.indices_of(atoms)
+                    charges[places[present]] = own[present]
+                else:
+                    names = self._columns[_columns_of(file)]
+                    table = file.table(frame_at[frame.step], dict.fromkeys(names, int))
+                    ids.append(np.column_stack([table[name] for name in names]))
             if file not in self._open:
                 file.close()
         pairs = ids[0] if len(ids) == 1 else np.unique(np.sort(np.vstack(ids), axis=1), axis=0)
         indices, present = frame.particles.indices_of(pairs)
         if len(indices) and not present.all(axis=1).any():
             raise InputError(f"no bond in {leader.file.path} joins two of these particles; check --bond-columns")
-        return indices[present.all(axis=1)]
+        return indices[present.all(axis=1)], charges
+
+
+def _opened(path: str) -> BondFile:
+    if is_pipe(path):
+        raise cannot_seek("a bond file is matched to the frames by its steps")
+    return BondTable(path) if re.match(BOND_TABLE.signature or b"", beginning(path)[0]) else BondDump(path)
+
+
+def _least_order(given: float | None, tables: Sequence[BondTable]) -> float | None:
+    if not tables:
+        if given is not None:
+            raise InputError(
+                "--bond-order needs the table of fix reaxff/bonds as --bond-file; a dump local has no orders"
+            )
+        return None
+    order = _USUAL_ORDER if given is None else given
+    if order < (least := tables[0].least_order):
+        raise InputError(f"{tables[0].path} lists only bonds of order {least:g} or more; give --bond-order {least:g}")
+    return order
 
 
 def _columns_of(file: BondDump) -> tuple[str, ...]:
@@ -103,7 +136,7 @@ def _columns_of(file: BondDump) -> tuple[str, ...]:
     return file.first_header.columns
 
 
-def _blocks_of(file: BondDump) -> list[_Block]:
+def _blocks_of(file: BondFile) -> list[_Block]:
     blocks: list[_Block] = []
     steps = np.asarray(file.steps).tolist()
     for frame, step in enumerate(steps):

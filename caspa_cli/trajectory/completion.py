@@ -11,9 +11,10 @@ from caspa_cli.engine.frame import Fact, Frame, Particles, is_flat
 from caspa_cli.engine.geometry.cell import CLOSED, Periodic, cell_vectors
 from caspa_cli.errors import InputError, log, warn
 from caspa_cli.formats.source import Source
+from caspa_cli.formats.text.frames import FRAMES_AT_ONE_STEP
 from caspa_cli.trajectory.files import Files
 from caspa_cli.trajectory.settings import Reading
-from caspa_cli.trajectory.topology import Topology
+from caspa_cli.trajectory.topology import Topology, split_by_bonds
 from caspa_cli.units import unit_ratio
 
 
@@ -22,10 +23,15 @@ class Completion:
         """`raw` is the first frame that is sound, and `segment` its file."""
         first = files.segments[0]
         self._reading, self._name, self._first_unit = reading, first.path, first.length_unit
-        self._topology = files.topology
+        self._topology, self._may_be_flat = files.topology, first.may_be_flat
         self._combined: tuple[Particles, Particles] | None = None
+        self._split: tuple[Particles, Particles] | None = None
+        self._splits = (files.topology_format or files.format) not in (
+            "GSD",
+            "H5MD",
+        )  # whose molecules are from their bonds and bodies
         steps = first.steps
-        self._steps_are_real = steps is None or len(steps) == 1 or bool((steps != steps[0]).any())
+        self._steps_are_real = steps is None or len(steps) == 1 or bool((steps[:FRAMES_AT_ONE_STEP] != steps[0]).any())
         if self._topology and not (raw.particles.n == 0 and segment.describes_particles):
             self._topology = self._topology.of_written(raw.particles, segment, reading)
         converts = first.length_unit and first.converts_by_default
@@ -52,6 +58,10 @@ class Completion:
 
     def __call__(self, raw: Frame, segment: Source, index: int) -> Frame:
         particles = self._particles(raw.particles, segment)
+        if particles.molecules is not None and self._splits and "molecules" not in particles.guesses:
+            if self._split is None or self._split[0] is not particles:
+                self._split = particles, split_by_bonds(particles)
+            particles = self._split[1]
         if not all_below(raw.positions, math.inf):
             where = int(np.isfinite(raw.positions).all(axis=1).argmin())
             raise InputError(
@@ -59,7 +69,7 @@ class Completion:
                 f"if the simulation blew up, end before this frame with --stop {index}"
             )
         vectors = raw.vectors if raw.vectors is not None and raw.vectors.any() else None
-        lengths: dict[str, Any] = {"vectors": vectors}
+        lengths: dict[str, Any] = {"vectors": vectors, "radii": particles.radii if raw.radii is None else raw.radii}
         scale = unit_ratio(segment.length_unit or self._first_unit, self.length_unit)
         if scale != 1:
             lengths |= {"positions": raw.positions, "origin": raw.origin, "unwrapped": raw.unwrapped}
@@ -85,6 +95,7 @@ class Completion:
             raw,
             **lengths,
             particles=particles,
+            charges=particles.charges if raw.charges is None else raw.charges,
             periodic=periodic,
             time=self._time(raw, index, guesses),
             unit=self.length_unit,
@@ -121,7 +132,7 @@ class Completion:
         if self._reading.periodic is not None:
             return self._reading.periodic
         a, b, c = raw.periodic or (self._topology and self._topology.periodic) or CLOSED
-        if c and len(raw.positions) and is_flat(raw.positions):  # LAMMPS calls the thin z of a 2-d run periodic
+        if c and self._may_be_flat and len(raw.positions) and is_flat(raw.positions):  # LAMMPS calls a thin z periodic
             guesses["periodicity"] = "has every particle at one z, so z is taken as not periodic; --periodic settles it"
             return a, b, False
         return a, b, c

@@ -9,7 +9,6 @@ from functools import cache
 from caspa_cli.errors import InputError, located, log
 from caspa_cli.formats import registry
 from caspa_cli.formats.lammps.binary import BINARY_DUMP
-from caspa_cli.formats.lammps.bonds import BOND_DUMP
 from caspa_cli.formats.lammps.dump import DUMP
 from caspa_cli.formats.lammps.processors import join_processors
 from caspa_cli.formats.record import Format
@@ -38,8 +37,8 @@ class Files:
 
 def open_files(paths: Sequence[str], reading: Reading) -> Files:
     recognised = _recognise(paths, reading)
-    bond_paths = [path for path, format in recognised if format is BOND_DUMP]
-    files = [(path, format) for path, format in recognised if format is not BOND_DUMP]
+    bond_paths = [path for path, format in recognised if format in registry.BOND_FORMATS]
+    files = [(path, format) for path, format in recognised if format not in registry.BOND_FORMATS]
     if not files:
         raise InputError(f"{paths[0]}: it holds bonds and no positions; give the dump of the atoms too")
     if len(files) == 1 and len(recognised) < len(paths) and files[0][1].is_structure:

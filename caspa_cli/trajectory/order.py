@@ -1,6 +1,8 @@
 """Which frames count, when the steps or times of a trajectory's segments do not simply rise."""
 
 import itertools
+from array import array
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -14,6 +16,32 @@ class Entry(NamedTuple):
     clock: tuple[float, int]  # time and step; one that the format does not have is 0
     path: str
     item: Any
+    begins_anew: bool = False
+
+
+class _Clocks:
+    """A set that takes 16 bytes for each member, as long as they come in order."""
+
+    def __init__(self) -> None:
+        self._times, self._steps, self._others = array("d"), array("q"), set[tuple[float, int]]()
+
+    def __len__(self) -> int:
+        return len(self._times) + len(self._others)
+
+    def _at(self, place: int) -> tuple[float, int]:
+        return self._times[place], self._steps[place]
+
+    def __contains__(self, clock: tuple[float, int]) -> bool:
+        if not self._times or clock > self._at(-1):
+            return False
+        return clock in self._others or self._at(bisect_left(range(len(self._times)), clock, key=self._at)) == clock
+
+    def add(self, clock: tuple[float, int]) -> None:
+        if self._times and clock <= self._at(-1):
+            self._others.add(clock)
+        else:
+            self._times.append(clock[0])
+            self._steps.append(clock[1])
 
 
 def kept(entries: Iterable[Entry]) -> Iterator[tuple[Entry, int]]:
@@ -22,7 +50,7 @@ def kept(entries: Iterable[Entry]) -> Iterator[tuple[Entry, int]]:
     Of two frames at one moment the first is kept, so that what is appended later never changes an earlier result.
     A return to the first moment or before is a new run, such as a replica, and all its frames count.
     """
-    run, n_repeated, seen = -1, 0, set[tuple[float, int]]()
+    run, n_repeated, seen = -1, 0, _Clocks()
     first_repeat = backward = last = None
     first_clock = (np.inf, 0)
     entries = iter(entries)
@@ -30,8 +58,13 @@ def kept(entries: Iterable[Entry]) -> Iterator[tuple[Entry, int]]:
     try:
         while entry is not None:
             following, clock = None, entry.clock
+            if entry.begins_anew and last is not None and clock <= last:
+                log.warning("%s: its steps begin anew, so it counts as a new run, with all its frames", entry.path)
+                first_clock, seen, last = (np.inf, 0), _Clocks(), None
             is_repeat = clock in seen and clock > first_clock
-            if seen == {clock}:  # a first frame that comes twice, unless no frame has a clock of its own
+            if (
+                len(seen) == 1 and clock in seen
+            ):  # a first frame that comes twice, unless no frame has a clock of its own
                 following = next(entries, None)
                 is_repeat = following is not None and following.clock > clock
             if is_repeat:
@@ -46,7 +79,7 @@ def kept(entries: Iterable[Entry]) -> Iterator[tuple[Entry, int]]:
                     )
                     backward = entry
                 if clock <= first_clock:
-                    run, first_clock, seen = run + 1, clock, set()
+                    run, first_clock, seen = run + 1, clock, _Clocks()
                 seen.add(last := clock)
                 yield entry, run
             entry = following or next(entries, None)
@@ -64,6 +97,14 @@ def _in_words(*clocks: tuple[float, int]) -> list[str]:
     if any(time for time, _ in clocks):
         return ["time", *(f"{time:g}" for time, _ in clocks)]
     return ["step", *(str(step) for _, step in clocks)]
+
+
+def _omit_step_0(*segments: Source) -> bool:
+    """As OpenMM's files do, each of which begins with its own first interval."""
+    clocks = [each.times if each.steps is None else each.steps for each in segments if not each.describes_particles]
+    return len(clocks) == len(segments) and all(
+        x is not None and len(x) > 1 and np.isclose(x[1], 2 * x[0]) for x in clocks
+    )
 
 
 def frames_kept(segments: Sequence[Source]) -> tuple[np.ndarray, np.ndarray] | None:
@@ -85,6 +126,8 @@ def frames_kept(segments: Sequence[Source]) -> tuple[np.ndarray, np.ndarray] | N
     if (later | (at_once & (np.diff(steps) > 0))).all() or not (np.ptp(times) or np.ptp(steps)):
         return None
     paths = itertools.chain.from_iterable([segment.path] * segment.n_frames for segment in segments)
-    entries = map(Entry, zip(times.tolist(), steps.tolist(), strict=True), paths, itertools.count())
+    anew = np.zeros(ends[-1], bool)
+    anew[ends[:-1]] = [each.begins_anew or _omit_step_0(segments[0], each) for each in segments[1:]]
+    entries = map(Entry, zip(times.tolist(), steps.tolist(), strict=True), paths, itertools.count(), anew.tolist())
     indices, runs = np.array([(entry.item, run) for entry, run in kept(entries)]).T
     return indices, runs

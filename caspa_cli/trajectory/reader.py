@@ -1,5 +1,6 @@
 """Frames as a study wants them, and the checks that come before the long work."""
 
+import math
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
@@ -25,8 +26,13 @@ _ABSENT: dict[Fact, str] = {
     "molecules": "there are no molecules here; give first a file that has them (a LAMMPS data file, TPR, PSF, GRO, "
     "or a GSD with bonds), or dump the mol column",
     "masses": "there are no masses here; give a topology that has them, or dump the mass column",
+    "radii": "there are no radii here; dump the radius or diameter column, or give first a file that has them",
 }
-_SELECTION_WORDS: dict[Fact, str] = {"types": r"\btype\b", "masses": r"\bmass\b", "bonds": r"\b(bonded|fragment)\b"}
+_SELECTION_WORDS: dict[Fact, str] = {
+    "types": r"\btype\b",
+    "masses": r"\bmass\b",
+    "bonds": r"\b(bonded|fragment|fragindex)\b",
+}
 
 
 class FrameReader:
@@ -48,6 +54,7 @@ class FrameReader:
             self.trajectory = trajectory.indexed("a negative --start, --stop or --step counts from its end")
         if needs.all_frames:
             self.trajectory = self.trajectory.indexed(needs.all_frames)
+        self._chosen = self._by_time()
         if not self.frames or not self.trajectory.has(self.frames[0]):
             count = "its frames" if trajectory.is_pipe else f"its {len(self._indexed().frames)} frames"
             raise InputError(
@@ -57,7 +64,12 @@ class FrameReader:
         self._selector = Selector(selection, trajectory.segments[0].columns)
         self._needs = replace(needs, columns=self._selector.columns)
         self.bond_history = self._open_bonds(bond_files)
-        self._equal_masses = False
+        self._selects_by_bonds = bool(
+            self.bond_history and re.search(_SELECTION_WORDS["bonds"], selection.select or "")
+        )
+        self._selector.varies |= self._selects_by_bonds
+        self._equal_masses = self._has_molecules = False
+        self._has_molecules = self.first().particles.molecules is not None
         self._check_selection()
         self._equal_masses = self._masses_are_useless()
         self._check_needs()
@@ -76,7 +88,24 @@ class FrameReader:
     @property
     def frames(self) -> range:
         """Those to analyse. A stream's go on past its end."""
-        return self.trajectory.frames[self.selection.start : self.selection.stop : self.selection.step]
+        return self.trajectory.frames[self._chosen]
+
+    def _by_time(self) -> slice:
+        """The frames that are within both the numbers and the times asked for."""
+        chosen = self.selection
+        if chosen.begin is None and chosen.end is None:
+            return slice(chosen.start, chosen.stop, chosen.step)
+        if not self.trajectory.is_pipe:
+            self._indexed()
+        timely = self.trajectory.within(
+            -math.inf if chosen.begin is None else chosen.begin, math.inf if chosen.end is None else chosen.end
+        )
+        step = chosen.step or 1
+        own = self.trajectory.frames[chosen.start : chosen.stop : 1 if step > 0 else -1]
+        if step > 0:
+            return slice(max(own.start, timely.start), min(own.stop, timely.stop), step)
+        stop = max(own.stop, timely.start - 1)
+        return slice(min(own.start, timely.stop - 1), None if stop < 0 else stop, step)
 
     def first(self) -> Frame:
         return self.read(self.frames[0])
@@ -98,8 +127,10 @@ class FrameReader:
         if given is None and among_files:
             raise InputError(f"{among_files[0]} holds bonds, which this command does not use; leave it out")
         if given is None or not (paths := [*given.bond_file, *among_files]):
+            if given and given.bond_order:
+                raise InputError("--bond-order needs the table of fix reaxff/bonds; give it with --bond-file")
             return None
-        return BondHistory(paths, given.bond_columns, self._indexed("a bond file must be matched to all its frames"))
+        return BondHistory(paths, given, self._indexed("a bond file must be matched to all its frames"))
 
     def place(self, index: int) -> str:
         return self.trajectory.place(index)
@@ -118,21 +149,36 @@ class FrameReader:
     def prepared(self, frame: Frame) -> Frame:
         """One of the trajectory's frames, with its selection, its bonds and all else that is needed."""
         frame = replace(frame, selected=None) if self._of_all_particles else frame
+        if self._selects_by_bonds:
+            frame = self._with_bonds(frame)
         frame = replace(frame, selected=self._selector.indices(frame))
+        if self.bond_history and not self._selects_by_bonds:
+            frame = self._with_bonds(frame)
         particles, required = frame.particles, self._needs.required
         if self._equal_masses:
             particles = frame.derived(
                 "equal masses", lambda: replace(frame.particles, masses=np.ones(frame.particles.n))
             )
-        if self.bond_history:
-            particles = _with_bonds(particles, self.bond_history.bonds(frame))
         if "molecules" in required and particles.molecules is None:
-            if particles.bonds is None:
+            if particles.bonds is not None:
+                particles = replace(particles, molecules=bonded_molecules(particles.n, particles.bonds))
+            elif self._has_molecules:  # though not in this frame, or not in what was read of it
+                particles = replace(particles, molecules=np.full(particles.n, -1, np.int32))
+            else:
                 raise InputError(_ABSENT["molecules"])
-            particles = replace(particles, molecules=bonded_molecules(particles.n, particles.bonds))
+        if "radii" in required and frame.radii is None:
+            raise InputError(_ABSENT["radii"])
         if "masses" in required and particles.masses is None:
             raise InputError(_ABSENT["masses"])
         return frame if particles is frame.particles else replace(frame, particles=particles)
+
+    def _with_bonds(self, frame: Frame) -> Frame:
+        assert self.bond_history is not None
+        (bonds, charges), own = self.bond_history.at(frame), frame.particles
+        guesses: dict[Fact, str] = {fact: guess for fact, guess in own.guesses.items() if fact != "bonds"}
+        rows = np.arange(own.n) if own.mdanalysis_rows is None else own.mdanalysis_rows  # so that its bonds give way
+        particles = replace(own, bonds=bonds, guesses=guesses, mdanalysis_rows=rows)
+        return replace(frame, particles=particles, charges=frame.charges if charges is None else charges)
 
     def _probe(self, varies: bool) -> Iterator[Frame]:
         """The first frame, and if what is looked for varies, more from all over the trajectory."""
@@ -229,8 +275,3 @@ class FrameReader:
             warn(
                 "ids", f"{segment.path} has no ids and its particles change, so tracks hold only if their order is kept"
             )
-
-
-def _with_bonds(particles: Particles, bonds: np.ndarray) -> Particles:
-    guesses: dict[Fact, str] = {fact: guess for fact, guess in particles.guesses.items() if fact != "bonds"}
-    return replace(particles, bonds=bonds, guesses=guesses)

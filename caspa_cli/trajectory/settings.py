@@ -7,7 +7,7 @@ import numpy as np
 
 from caspa_cli.engine.geometry.cell import Periodic, cell_vectors, parse_periodic
 from caspa_cli.errors import InputError, UsageError
-from caspa_cli.settings import Settings, each, one_of, positive, setting, text, whole, words
+from caspa_cli.settings import Settings, each, one_of, positive, real, setting, text, whole, words
 
 
 def _box(given: Any) -> tuple[float, ...]:
@@ -45,6 +45,8 @@ class Selection(Settings):
     start: int | None = setting(whole())
     stop: int | None = setting(whole())
     step: int | None = setting(whole())
+    begin: float | None = setting(real)
+    end: float | None = setting(real)
 
     def check(self) -> None:
         if self.index is None and self.group is not None:
@@ -69,6 +71,7 @@ class Selection(Settings):
 class BondFiles(Settings):
     bond_file: tuple[str, ...] = setting(each(text), (), match=None)  # known by their checksums
     bond_columns: tuple[str, ...] = setting(words, (), match="parts")
+    bond_order: float | None = setting(positive)
 
     def check(self) -> None:
         if len(self.bond_columns) not in (0, 2):

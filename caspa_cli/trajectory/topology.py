@@ -7,6 +7,7 @@ import numpy as np
 
 from caspa_cli.engine.frame import Fact, Frame, Particles
 from caspa_cli.engine.geometry.cell import Periodic
+from caspa_cli.engine.links.molecules import bonded_molecules, first_members
 from caspa_cli.errors import InputError, warn
 from caspa_cli.formats.gromacs.ndx import read_group
 from caspa_cli.formats.lammps.data import with_type_properties
@@ -140,6 +141,34 @@ def _with_stated(particles: Particles, own: Particles) -> Particles:
     if "type" in own.labels and guesses.pop("types", None):
         changes["labels"] = {**particles.labels, "type": own.labels["type"]}
     return replace(particles, **changes, guesses=guesses)
+
+
+def split_by_bonds(particles: Particles) -> Particles:
+    """Part the stated molecules that bonds show to be many, as when a whole system is given one number.
+
+    A residue stays whole, since a virtual site has no bonds. So does a molecule of two pieces, such as a duplex.
+    """
+    stated, bonds, residues = particles.molecules, particles.bonds, particles.residues
+    assert stated is not None
+    if bonds is None and "moltype" not in particles.labels:  # a TPR with no bonds states that there are none
+        return particles
+    joined = [np.empty((0, 2), np.int64) if bonds is None else bonds[stated[bonds[:, 0]] == stated[bonds[:, 1]]]]
+    has_residues = residues is not None and "resname" in particles.labels
+    if residues is not None and has_residues:
+        joined.append(np.column_stack([np.arange(particles.n), first_members(residues, residues.max() + 1)[residues]]))
+    piece = bonded_molecules(particles.n, np.vstack(joined))
+    sizes = np.bincount(piece)
+    numbers, molecule = np.unique(stated, return_inverse=True)
+    is_sole = np.count_nonzero(numbers >= 0) == 1
+    n_pieces = np.bincount(molecule[first_members(piece, len(sizes))], (sizes > 1) | (has_residues and is_sole))
+    is_split = ((n_pieces >= (2 if is_sole else 3)) & (numbers >= 0))[molecule]
+    if not is_split.any():
+        return particles
+    molecules = np.where(is_split, len(numbers) + piece, np.where(stated < 0, -1, molecule)).astype(np.int32)
+    most = int(n_pieces[molecule[is_split]].max())
+    guess = f"states one molecule where its bonds make {most:,}, so the bonds decide what is a molecule"
+    labels = {kind: own for kind, own in particles.labels.items() if kind != "moltype"}
+    return replace(particles, molecules=molecules, labels=labels, guesses={**particles.guesses, "molecules": guess})
 
 
 def _written_mask(particles: Particles, written: str, index: str | None) -> np.ndarray:

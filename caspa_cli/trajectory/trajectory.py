@@ -57,6 +57,14 @@ class Trajectory:
     def has(self, index: int) -> bool:
         raise NotImplementedError
 
+    def within(self, begin: float, end: float) -> range:
+        """The frames from one time to another."""
+        raise NotImplementedError
+
+    def _time_of(self, index: int) -> float:
+        with located(self.place(index)):
+            return self.frame(index).time or 0.0
+
     def _locate(self, index: int) -> tuple[Source, int]:
         """A frame's file, and its number there."""
         raise NotImplementedError
@@ -126,6 +134,21 @@ class IndexedTrajectory(Trajectory):
         overall = index if self._kept is None else int(self._kept[index])
         number = bisect.bisect_right(self._starts, overall) - 1
         return self.segments[number], overall - self._starts[number]
+
+    def within(self, begin: float, end: float) -> range:
+        if self._kept is not None and not self._rises():
+            raise InputError(f"{self.name}: its times go back, so --begin and --end choose no one range; give one run")
+        first = bisect.bisect_left(self.frames, begin, key=self._time_of) if begin > -np.inf else 0
+        stop = bisect.bisect_right(self.frames, end, key=self._time_of) if end < np.inf else len(self.frames)
+        if first >= stop:
+            times = f"{self._time_of(0):g} to {self._time_of(self.frames[-1]):g} {self.time_unit or ''}".rstrip()
+            raise InputError(f"{self.name}: --begin and --end leave no frame; its times run from {times}")
+        return range(first, stop)
+
+    def _rises(self) -> bool:
+        name = "steps" if any(segment.times is None for segment in self.segments) else "times"
+        clock = np.concatenate([getattr(segment, name)[: segment.n_frames] for segment in self.segments])
+        return bool((np.diff(clock[self._kept]) >= 0).all())
 
     def run_of(self, index: int) -> int:
         """A return to the first step begins a new run."""

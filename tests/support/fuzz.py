@@ -21,7 +21,7 @@ from caspa_cli.engine.clusters.measure import Sites, measure
 from caspa_cli.errors import InputError
 from caspa_cli.formats.source import PLAIN
 from caspa_cli.trajectory.reader import FrameReader
-from caspa_cli.trajectory.settings import Reading, Selection
+from caspa_cli.trajectory.settings import BondFiles, Reading, Selection
 from caspa_cli.trajectory.stream import open_trajectory
 from support import files
 
@@ -56,6 +56,18 @@ def amber(path):
     path.write_text("title\n   12  0.25E+01\n" + "".join("".join(f"{x:12.7f}" for x in row) + "\n" for row in rows))
 
 
+BONDS = "".join(f"ITEM: TIMESTEP\n{step}\nITEM: NUMBER OF ENTRIES\n2\nITEM: ENTRIES a b\n1 2\n2 3\n" for step in (0, 5))
+REAXFF = "".join(
+    f"# Timestep {step}\n#\n# Number of particles 3\n#\n# Max number of bonds per atom 2 with coarse bond order cutoff "
+    "0.300\n# Particle connection table\n# id type nb\n 1 1 1 2 0 0.9 0.9 0.0 0.1\n 2 1 2 1 3 0 0.9 0.5 1.4 0.0 -0.2\n"
+    " 3 1 1 2 0 0.5 0.5 0.0 0.1\n#\n"
+    for step in (0, 5)
+)
+XDATCAR = (
+    "t\n1.5\n4.0 0.0 0.0\n0.0 4.0 0.0\n0.0 0.0 4.0\nSi O\n1 1\n" + "Direct configuration= 1\n0 0 0\n.5 .5 .5\n" * 2
+)
+
+
 def by_mdanalysis(path):
     files.write_with_mdanalysis(str(path), np.array([POINTS, POINTS])[: 1 if path.suffix == ".gro" else 2])
 
@@ -76,6 +88,11 @@ SAMPLES = {
     "a.xyz": xyz,
     "a.data": lambda path: files.write_data(path, POINTS, bonds=[(0, 1), (2, 3)]),
     "a.rst7": amber,
+    "wide.dump": lambda path: path.write_text(DUMP.decode(), "utf-16"),
+    "XDATCAR": lambda path: path.write_text(XDATCAR),
+    "a.ndx": lambda path: path.write_text("[ System ]\n1 2 3 4\n5 6\n[ A ] ; some\n1 2 3\n"),
+    "local.bonds": lambda path: path.write_text(BONDS),
+    "reax.bonds": lambda path: path.write_text(REAXFF),
     "a.gsd": lambda path: files.write_gsd(str(path), [POINTS] * 2),
     "a.h5": lambda path: files.write_h5md(
         path, position=[POINTS] * 2, box__edges=[[5, 5, 5]] * 2, id=[range(12)] * 2, bonds=[[(0, 1)]] * 2
@@ -104,8 +121,11 @@ def analyse(path):
     """Of two samples only a part is selected, and so only a part is read."""
     index = path.with_name("leading.ndx")
     selection = {"long.dump": {"types": "1"}, "leading.xtc": {"index": index, "group": "A"}}.get(path.name, {})
-    with closing(open_trajectory([str(path)], Reading()).indexed("")) as trajectory:
-        reader = FrameReader(trajectory, Selection(**selection), PLAIN)
+    selection = {"index": path, "group": "A"} if path.suffix == ".ndx" else selection
+    bonds = BondFiles(bond_file=[path] * (path.suffix == ".bonds"))
+    frames = path.with_name("beside.dump") if path.suffix in (".ndx", ".bonds") else path
+    with closing(open_trajectory([str(frames)], Reading()).indexed("")) as trajectory:
+        reader = FrameReader(trajectory, Selection(**selection), PLAIN, bonds)
         for frame in map(reader.read, reader.frames):
             measure(Sites(frame.selected_positions, frame.cell, 1.0))
 
@@ -114,6 +134,7 @@ def fuzz(folder, name, n_mutants):
     n_mutants //= 6 if name in SLOW else 1
     outcomes, path = Counter(), folder / name
     (folder / "leading.ndx").write_text("[ A ]\n1 2 3 4 5\n")
+    (folder / "beside.dump").write_bytes(DUMP)
     SAMPLES[name](path)
     analyse(path)
     valid = path.read_bytes()

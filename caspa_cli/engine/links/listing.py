@@ -6,12 +6,14 @@ from itertools import chain
 import numpy as np
 
 from caspa_cli.engine.clusters.measure import Sites
+from caspa_cli.engine.compute.limits import check_fits
 from caspa_cli.engine.geometry.cell import ball_volume
 from caspa_cli.engine.geometry.positions import checked_positions, make_grid
 from caspa_cli.engine.links.contacts import contact_links
 from caspa_cli.errors import InputError
 
 MAX_LINKS = 50_000_000
+_BYTES_PER_LINK = 130  # at the peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,7 @@ def list_links(sites: Sites) -> Links:
 def _check_count(count: float) -> None:
     if count > MAX_LINKS:
         raise InputError(f"there are more links than the limit of {MAX_LINKS:,} per frame; lower the cutoff")
+    check_fits(count * _BYTES_PER_LINK, "the links", "lower the cutoff")
 
 
 def _oriented(pairs: np.ndarray, images: np.ndarray) -> np.ndarray:

@@ -1,29 +1,27 @@
 """GROMACS index files."""
 
-import codecs
 import re
+from contextlib import closing
 
 import numpy as np
 
-from caspa_cli.errors import InputError, listing
+from caspa_cli.errors import InputError, listing, located
+from caspa_cli.formats.text.files import TextFile
 
 
 def read_group(path: str, name: str) -> np.ndarray:
     """The particle numbers, from 1, of the group with this name, or at this place in the file from 0."""
     groups: list[tuple[str, list[int]]] = []
-    with open(path, "rb") as raw:
-        encoding = "utf-16" if raw.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
-    with open(path, encoding=encoding, errors="replace") as file:
-        for number, line in enumerate(file, 1):
-            text = line.partition(";")[0].strip()
-            if title := re.fullmatch(r"\[\s*(.*?)\s*\]", text):
-                groups.append((title[1], []))
-            elif text:
-                if not groups or not re.fullmatch(r"([0-9]{1,18}(\s+|$))+", text):
-                    raise InputError(
-                        f"{path}, line {number}: {text[:40]!r} is no [ name ] or particle numbers; mend it"
-                    )
-                groups[-1][1].extend(map(int, text.split()))
+    with located(path), closing(TextFile(path)) as file:
+        lines = b"".join(file.chunks(file.first_offset())).decode(errors="replace").splitlines()
+    for number, line in enumerate(lines, 1):
+        text = line.partition(";")[0].strip()
+        if title := re.fullmatch(r"\[\s*(.*?)\s*\]", text):
+            groups.append((title[1], []))
+        elif text:
+            if not groups or not re.fullmatch(r"[0-9]{1,18}(\s+[0-9]{1,18})*", text):
+                raise InputError(f"{path}, line {number}: {text[:40]!r} is no [ name ] or particle numbers; mend it")
+            groups[-1][1].extend(map(int, text.split()))
     if not groups:
         raise InputError(f"{path}: the file is empty; make groups with gmx make_ndx")
     named = [members for title, members in groups if title == name]

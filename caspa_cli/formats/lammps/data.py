@@ -11,15 +11,15 @@ from caspa_cli.engine.links.molecules import bonded_molecules
 from caspa_cli.errors import InputError, listing, warn
 from caspa_cli.formats.lammps.atom_styles import SHAPE_SECTIONS, STYLES, hybrid_candidates, hybrid_columns, shape_sizes
 from caspa_cli.formats.record import Format
-from caspa_cli.formats.source import PLAIN, Requirements, check_count, lammps_molecules
+from caspa_cli.formats.source import PLAIN, Requirements, charges_and_radii, check_count, lammps_molecules
 from caspa_cli.formats.text.files import LineError, shown
 from caspa_cli.formats.text.frames import Finding, Found, TextSource
 from caspa_cli.formats.text.rows import Rows, parse_rows
 
-# A title is capitalised words. That of a fix's section is its id, which may be any one word, between blank lines.
+# A title is capitalised words. That of a fix's section, between blank lines, is any word, or words but no number.
 _SECTION = re.compile(
     rb"\n[ \t]*(?:([A-Z][A-Za-z0-9]*(?:[ \t]+[A-Z][A-Za-z0-9]*)*)"
-    rb"|\r?\n[ \t]*(\w+)(?=[ \t]*(?:#[^\n]*)?\r?\n[ \t\r]*\n))"
+    rb"|\r?\n[ \t]*([^\s#]+|[^\s#\d+.-][^\s#]*(?:[ \t]+[^\s#\d+.-][^\s#]*)+)(?=[ \t]*(?:#[^\n]*)?\r?\n[ \t\r]*\n))"
     rb"[ \t]*(?:#([^\n]*))?\r?(?=\n|$)"
 )
 _KINDS: dict[str, type] = {"id": int, "mol": int, "type": str}
@@ -52,7 +52,11 @@ class _Parser:
         titles = list(_SECTION.finditer(data))
         ends = [title.start() for title in titles[1:]] + [len(data)]
         self.sections = {
-            (title[1] or title[2]).decode(): (title.end(), end, (title[3] or b"").decode(errors="replace").split())
+            (title[1] or title[2]).decode(errors="replace"): (
+                title.end(),
+                end,
+                (title[3] or b"").decode(errors="replace").split(),
+            )
             for title, end in zip(titles, ends, strict=False)
         }
         if "Atoms" not in self.sections:
@@ -210,7 +214,7 @@ class _Parser:
             {"type": types},
             lammps_molecules(rows.numbers.get("mol")),
             masses,
-            charges=rows.numbers.get("q"),
+            **charges_and_radii(rows.numbers),
             type_labels=type_labels,
             type_masses=type_masses if masses is None else {},
             guesses=guesses,
@@ -263,7 +267,7 @@ DATA = Format(
     source=DataFile,
     aliases=("LMP",),
     signature=rb"(?s)[^\0]*?\n[ \t]*\d+[ \t]+atom types",
-    states=("cell", "ids", "types", "molecules", "bonds", "masses", "unwrapped"),
+    states=("cell", "ids", "types", "molecules", "bonds", "masses", "unwrapped", "charges", "radii"),
     guesses=("molecules", "masses"),
     note="every atom style, type labels, and the sections of `fix property/atom`",
     is_structure=True,

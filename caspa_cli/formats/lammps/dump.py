@@ -11,7 +11,7 @@ from caspa_cli.errors import InputError, listing
 from caspa_cli.formats import writer
 from caspa_cli.formats.lammps.dump_frames import DumpFrames, Header, parse_header
 from caspa_cli.formats.record import Format
-from caspa_cli.formats.source import PLAIN, Requirements, Source, lammps_molecules
+from caspa_cli.formats.source import PLAIN, Requirements, Source, charges_and_radii, lammps_molecules
 from caspa_cli.formats.text.files import LineError
 from caspa_cli.formats.text.rows import Rows, parse_rows
 
@@ -46,18 +46,18 @@ class Dump(DumpFrames):
 def wanted_columns(header: Header, wanted: Requirements) -> tuple[Sequence[str], bool, Mapping[str, type]]:
     """The columns of x, y and z, whether they are scaled, and the kinds of the others to read."""
     try:
-        return _wanted_among(header.columns, wanted.columns, wanted.unwrapped)
+        return _wanted_among(header.columns, wanted.columns, wanted.unwrapped, wanted.properties)
     except LineError as error:
         raise LineError(str(error), header.body - 1) from None
 
 
 @lru_cache(maxsize=4)
 def _wanted_among(
-    columns: tuple[str, ...], asked: frozenset[str], unwrapped: bool
+    columns: tuple[str, ...], asked: frozenset[str], unwrapped: bool, properties: tuple[str, ...]
 ) -> tuple[Sequence[str], bool, Mapping[str, type]]:
     if missing := asked - set(columns):
         raise InputError(f"this frame has no column {listing(missing)}, which the selection needs")
-    numbers = [*asked, *(_UNWRAPPING if unwrapped else ())]
+    numbers = [*asked, *properties, *(_UNWRAPPING if unwrapped else ())]
     return *_coordinate_columns(columns), {**dict.fromkeys(numbers, float), **_DESCRIPTIONS}
 
 
@@ -78,7 +78,8 @@ def frame_of(source: Source, header: Header, rows: Rows, wanted: Requirements) -
             unwrapped = _unwrapped(numbers, positions, vectors, periodic) if wanted.unwrapped else None
     asked = {name: numbers[name] for name in wanted.columns}
     clock = header.step, header.time
-    return Frame(positions, source.unchanged(particles), vectors, origin, periodic, *clock, unwrapped, asked)
+    more = charges_and_radii(numbers) if wanted.properties else {}
+    return Frame(positions, source.unchanged(particles), vectors, origin, periodic, *clock, unwrapped, asked, **more)
 
 
 def _unwrapped(
@@ -191,7 +192,20 @@ DUMP = Format(
     source=Dump,
     aliases=("DUMP", "LAMMPSTRJ"),
     signature=rb"\s*ITEM:",
-    states=("cell", "periodicity", "unit", "step", "time", "ids", "types", "molecules", "masses", "unwrapped"),
+    states=(
+        "cell",
+        "periodicity",
+        "unit",
+        "step",
+        "time",
+        "ids",
+        "types",
+        "molecules",
+        "masses",
+        "unwrapped",
+        "charges",
+        "radii",
+    ),
     note="`atom` and `custom`, in one file or one per processor; any column for `--select`",
     writer=DumpWriter,
 )

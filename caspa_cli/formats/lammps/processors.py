@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from caspa_cli.engine.frame import Frame, Labels, Particles
 from caspa_cli.errors import InputError, located, warn
-from caspa_cli.formats.source import PLAIN, Requirements, Source
+from caspa_cli.formats.source import PLAIN, Requirements, Source, evenly
 
 _MOST_OPEN = 64
 
@@ -31,8 +32,8 @@ class ProcessorFiles(Source):
                 raise InputError(
                     f"{self.path} and {part.path} hold parts of one frame, and then other steps; give one run"
                 )
-        if any(part.n_frames > self.n_frames for part in parts):
-            self.warn_incomplete()
+        if n_more := max(part.n_frames for part in parts) - self.n_frames:
+            self.warn_incomplete(n_more)
 
     @property
     def files(self) -> list[Source]:
@@ -73,6 +74,8 @@ class ProcessorFiles(Source):
             positions=ordered([share.positions for share in shares]),
             particles=self.unchanged(particles),
             unwrapped=ordered([share.unwrapped for share in shares]),
+            charges=ordered([share.charges for share in shares]),
+            radii=ordered([share.radii for share in shares]),
             columns={name: ordered([share.columns[name] for share in shares]) for name in shares[0].columns},
         )
 
@@ -105,17 +108,26 @@ def join_processors(dumps: Sequence[Source]) -> list[Source]:
 
 
 def _runs_among(group: list[Source]) -> list[list[Source]]:
-    """Replicas begin at one step too, but with the same ids."""
-    runs: list[tuple[list[Source], list[Frame]]] = []
+    """Replicas begin at one step too, but with the same ids. A processor may have none at first, or at the end."""
+    runs: list[tuple[list[Source], list[list[Frame]]]] = []
+    sampled = evenly(min(each.n_frames for each in group), 3)
     for each in group:
-        with located(f"{each.path}, frame 0"):
-            first = each.read(0)
+        own = []
+        for frame in sampled:
+            with suppress(InputError) if frame else located(f"{each.path}, frame 0"):
+                own.append(each.read(frame))
         each.close()
-        run = next((run for run in runs if all(_are_apart(first, other) for other in run[1])), None)
-        if run is None:
+        first = own[0]
+        fitting = (
+            run
+            for run in runs
+            if _numbered_alike([*run[0], each])
+            and all(a.step != b.step or _are_apart(a, b) for other in run[1] for a, b in zip(own, other, strict=False))
+        )
+        if (run := next(fitting, None)) is None:
             runs.append(run := ([], []))
         run[0].append(each)
-        run[1].append(first)
+        run[1].append(own)
         if len(run[0]) == 2 and first.particles.ids is None:
             warn(
                 "processors",
@@ -123,6 +135,12 @@ def _runs_among(group: list[Source]) -> list[list[Source]]:
                 "they are taken as the files of two processors; if they are two runs, analyse each by itself",
             )
     return [parts for parts, _ in runs]
+
+
+def _numbered_alike(files: list[Source]) -> bool:
+    """Whether just one number differs among their names."""
+    numbers = zip(*(re.findall(r"\d+", each.path) for each in files), strict=True)
+    return sum(len(set(at_one_place)) > 1 for at_one_place in numbers) <= 1
 
 
 def _are_apart(one: Frame, other: Frame) -> bool:

@@ -11,6 +11,7 @@ from caspa_cli.errors import InputError
 from caspa_cli.formats.mdanalysis.loading import guarded, parsers, readers
 from caspa_cli.formats.record import Format
 from caspa_cli.formats.source import PLAIN, Requirements, RewrittenSource, evenly
+from caspa_cli.formats.text.files import plain_copy
 
 
 class _NetCdfLessOneFrame(io.FileIO):
@@ -71,7 +72,10 @@ class MDAnalysisSource(RewrittenSource):
 
             stream = NamedStream(_NetCdfLessOneFrame(self.path), self.path, close=True)
             return readers()[self._format](stream, mmap=True, **known)
-        return readers()[self._format](self.path, **known)
+        copy = plain_copy(self.path)
+        reader = readers()[self._format](copy.name if copy else self.path, **known)
+        reader.plain_copy = copy  # which lasts as long as it is referred to
+        return reader
 
     def read(self, frame: int, wanted: Requirements = PLAIN) -> Frame:
         with guarded("the frame cannot be read", "leave it out with --start or --stop"):

@@ -12,7 +12,8 @@ from caspa_cli.engine.frame import Fact, Labels, Particles
 from caspa_cli.engine.links.molecules import bonded_molecules
 from caspa_cli.errors import InputError
 from caspa_cli.formats.mdanalysis.loading import guarded, parsers
-from caspa_cli.formats.text.files import TextFile
+from caspa_cli.formats.source import lammps_molecules
+from caspa_cli.formats.text.files import TextFile, plain_copy
 
 
 def parse_topology(
@@ -31,9 +32,11 @@ def parse_topology(
         if content is not None:
             stream = io.BytesIO(content) if isinstance(content, bytes) else io.StringIO(content, newline=None)
             file = NamedStream(stream, f"topology.{format_name}")
+        elif copy := plain_copy(path):
+            file = copy.name
         with parsers()[format_name](file) as parser:
             topology = parser.parse()
-        if _n_models(path, format_name, topology) > 1:
+        if content is None and _n_models(file, format_name, topology) > 1:
             raise InputError("it holds several models, which MDAnalysis would fold into one; save them as PDB")
         if bonds is not None and len(bonds):
             topology.add_TopologyAttr(Bonds(list(map(tuple, bonds.tolist()))))
@@ -90,6 +93,7 @@ def describe(universe: Any, own: Particles | None = None) -> Particles:
         labels, guesses = {**own.labels, **labels}, {**guesses, **own.guesses}
         molecules = own.molecules if own.molecules is not None else molecules
     known = {"bonds": bonds, "residues": atoms.resindices, "guesses": guesses, "mdanalysis": topology}
+    known |= {name: getattr(atoms, name).astype(float) for name in ("charges", "radii") if hasattr(topology, name)}
     return Particles(len(atoms), own.ids if own else None, labels, molecules, masses, **known)
 
 
@@ -100,7 +104,7 @@ def _molecules(atoms: Any, topology: Any, bonds: np.ndarray | None, guesses: dic
         return None if bonds is None else bonded_molecules(len(atoms), bonds)
     residues = atoms.resindices
     if not hasattr(topology, "resnames"):  # LAMMPS's molecules, which MDAnalysis calls residues
-        return residues.astype(np.int32)
+        return lammps_molecules(atoms.resids)
     _, first, residue, sizes = np.unique(residues, return_index=True, return_inverse=True, return_counts=True)
     joined = np.column_stack([np.arange(len(atoms)), first[residue]])
     if bonds is None:
@@ -134,7 +138,7 @@ def topology_of(particles: Particles) -> Any:
     for attribute, values in ((attributes.Masses, particles.masses), (attributes.Charges, particles.charges)):
         if values is not None:
             known.append(attribute(values))
-    if particles.bonds is not None and len(particles.bonds):
+    if particles.bonds is not None:
         known.append(attributes.Bonds([tuple(pair) for pair in particles.bonds.tolist()]))
     return Topology(particles.n, len(numbers), 1, attrs=known, atom_resindex=residues)
 
@@ -154,7 +158,7 @@ def _part_of_topology(particles: Particles) -> Any:
         and not each.attrname.endswith("indices")
         and not isinstance(each, attributes._Connection)
     ]
-    if particles.bonds is not None and len(particles.bonds):
+    if particles.bonds is not None:
         known.append(attributes.Bonds([tuple(pair) for pair in particles.bonds.tolist()]))
     sizes = particles.n, len(residues), len(segments)
     return Topology(*sizes, attrs=known, atom_resindex=residue_of, residue_segindex=segment_of)

@@ -2,11 +2,14 @@
 
 import codecs
 import os
+import re
 import select
 import stat
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import partial
 from typing import Any
 
 from caspa_cli.errors import InputError
@@ -40,8 +43,12 @@ class TextFile:
     def __init__(self, path: str) -> None:
         self.is_pipe = is_pipe(path)
         is_standard = path == STANDARD_INPUT
+        if is_standard and (sys.stdin is None or sys.stdin.closed):
+            raise InputError("standard input is closed; pipe a trajectory into it, or give a file")
         self._raw: Any = open(sys.stdin.fileno() if is_standard else path, "rb", closefd=not is_standard)  # noqa: SIM115
         self.keep_from = sys.maxsize  # what lies after this offset stays at hand
+        if self.is_pipe:
+            _pipes[path] = self._raw
         self._start_over()
         self.is_compressed = self._stream.is_compressed
         self.sequential = self.is_pipe or self.is_compressed
@@ -56,10 +63,21 @@ class TextFile:
     def unpack_to_disk(self) -> None:
         """For reading backwards, which in a compressed file would start over for every frame."""
         if self.sequential:
-            unpacked = tempfile.TemporaryFile()  # noqa: SIM115
-            unpacked.writelines(self.chunks())
+            unpacked = self.copied_to(tempfile.TemporaryFile)
             self._raw.close()
             self._raw, self.sequential = unpacked, False
+
+    def copied_to(self, temporary: Callable[[], Any], start: int = 0) -> Any:
+        try:
+            copy = temporary()
+            copy.writelines(self.chunks(start))
+            copy.flush()
+        except OSError as error:
+            raise InputError(
+                f"it cannot be unpacked into the temporary folder {tempfile.tempdir} ({error.strerror}); "
+                "set TMPDIR to one with room, or unpack it first"
+            ) from None
+        return copy
 
     def read(self, offset: int, size: int, enough: int | None = None) -> bytes:
         """A pipe is waited for only until there are `enough` bytes."""
@@ -90,8 +108,13 @@ class TextFile:
 
     def has_arrived(self, offset: int, size: int) -> bool:
         """Whether reading so far would probably not wait."""
-        is_at_hand = not self.is_pipe or self._start + len(self._buffer) >= offset + size
-        return is_at_hand or sys.platform == "win32" or bool(select.select([self._raw], [], [], 0.02)[0])
+        while self.is_pipe and self._start + len(self._buffer) < offset + size and sys.platform != "win32":
+            if not select.select([self._raw], [], [], 0.02)[0]:
+                return False
+            if not (more := self._stream.more()):
+                break
+            self._buffer += more
+        return True
 
     def chunks(self, offset: int = 0, size: int = CHUNK) -> Iterator[bytes]:
         while chunk := self.read(offset, size):
@@ -109,6 +132,27 @@ class TextFile:
 
 
 _begun: dict[str, TextFile] = {}
+_pipes: dict[str, Any] = {}
+
+
+def close_pipe(path: str) -> None:
+    """However far its reading had come. Whoever writes into it would otherwise wait for ever."""
+    _begun.pop(path, None)
+    if raw := _pipes.pop(path, None):
+        raw.close()
+
+
+def plain_copy(path: str) -> Any:
+    """A temporary file for another library, if this one is compressed, in UTF-16, or has a byte-order mark."""
+    with closing(TextFile(path)) as file:
+        name = os.path.basename(without_compression(path))
+        if not (start := file.first_offset()) and not file.is_compressed:
+            return None
+        return file.copied_to(partial(tempfile.NamedTemporaryFile, suffix=name), start)
+
+
+def without_compression(path: str) -> str:
+    return re.sub(r"(?i)\.(b?gz|bz2|xz|lzma|zstd?)$", "", path)
 
 
 def beginning(path: str) -> tuple[bytes, bool]:

@@ -14,7 +14,9 @@ from caspa_cli.formats.source import Source
 from caspa_cli.formats.text import _rows
 from caspa_cli.formats.text.files import CHUNK, LineError, TextFile, open_text
 
-_FIRST_FRAMES = 3  # enough to tell a structure from a trajectory, and whether its steps rise
+_FIRST_FRAMES = 3  # enough to tell a structure from a trajectory
+FRAMES_AT_ONE_STEP = 100  # from which the steps are taken to be no clock
+WHOLE = 0  # as the budget of a checksum: of all the text, as it was unpacked
 
 
 class Found(NamedTuple):
@@ -39,6 +41,7 @@ class TextSource(Source):
     describes_particles = True
     streams = True  # a frame can be read before the file's end is seen
     _n_backward = 0  # reads in a row
+    _checksum = 0  # of all that a pipe has given
 
     def __init__(self, path: str) -> None:
         super().__init__(path)
@@ -50,12 +53,19 @@ class TextSource(Source):
         self._finding: Finding | None = self.find_frames()
         self._first: list[tuple[int, Found, Text]] = []
         if self.access != "random" and self.streams:
-            while len(self._first) < (1 if self.access == "pipe" else _FIRST_FRAMES) and (frame := self._take_next()):
+            while self._wants_another() and (frame := self._take_next()):
                 self._first.append(frame)
             self.held = {number: text for number, _, text in self._first}
             self._take_clocks()
         else:
             self.index_all()
+
+    def _wants_another(self) -> bool:
+        n = len(self._first)
+        if self.access == "pipe" and n == 1:  # a row is due for a lone first frame
+            return self.next_has_arrived(1)
+        stands_still = 1 < n < FRAMES_AT_ONE_STEP and len(set(self._steps)) == 1
+        return stands_still or n < (1 if self.access == "pipe" else _FIRST_FRAMES)
 
     @property
     def is_stream(self) -> bool:
@@ -100,7 +110,12 @@ class TextSource(Source):
     def _take_next(self) -> tuple[int, Found, Text] | None:
         self.handle.keep_from = start = self.offsets[-1]
         found = self._find_next()
-        return found and (self.n_frames - 1, found, Text(start, self.handle.read(start, found.end - start)))
+        if not found:
+            return None
+        text = Text(start, self.handle.read(start, found.end - start))
+        if self.access == "pipe":
+            self._checksum = zlib.crc32(text.data, self._checksum)
+        return self.n_frames - 1, found, text
 
     def arriving(self) -> Iterator[tuple[int, Found, Text]]:
         """Every frame with its number, once."""
@@ -108,8 +123,9 @@ class TextSource(Source):
         while frame := self._take_next():
             yield frame
 
-    def next_has_arrived(self) -> bool:
-        return self._finding is None or self.handle.has_arrived(self.offsets[-1], self.offsets[-1] - self.offsets[-2])
+    def next_has_arrived(self, size: int | None = None) -> bool:
+        end = self.offsets[-1]
+        return self._finding is None or self.handle.has_arrived(end, size or end - self.offsets[-2])
 
     def open(self) -> TextFile:
         self._last_read = -1
@@ -119,10 +135,17 @@ class TextSource(Source):
         return super().__getstate__() | {"_finding": None, "_first": [], "held": {}}
 
     def extent(self) -> int:
-        return self.offsets[1] if self.access == "pipe" else super().extent()
+        return self.offsets[-1] if self.access == "pipe" else super().extent()
 
     def digest(self, extent: int, budget: int) -> int:
-        return zlib.crc32(self._first[0][2].data) if self.access == "pipe" else super().digest(extent, budget)
+        if self.access == "pipe":
+            return self._checksum
+        if budget != WHOLE:
+            return super().digest(extent, budget)
+        checksum = 0
+        for at in range(self.offsets[0], extent, CHUNK):
+            checksum = zlib.crc32(self.handle.read(at, min(CHUNK, extent - at)), checksum)
+        return checksum
 
     def text(self, frame: int) -> Text:
         if frame in self.held:

@@ -1,5 +1,7 @@
-"""The bytes of a file or a pipe in their order, unpacked if they are compressed."""
+"""The bytes of a file or a pipe in their order, unpacked if they are compressed, and as UTF-8."""
 
+import codecs
+import re
 import sys
 from collections.abc import Callable
 from importlib import import_module
@@ -22,6 +24,13 @@ _UNPACKERS: dict[bytes, Callable[[], Any]] = {
     b"BZh": lambda: import_module("bz2").BZ2Decompressor(),
     b"\xfd7zXZ\x00": lambda: import_module("lzma").LZMADecompressor(),
     b"\x28\xb5\x2f\xfd": lambda: import_module(_ZSTD).ZstdDecompressor(),
+    b"\x50\x2a\x4d\x18": lambda: import_module(_ZSTD).ZstdDecompressor(),  # pzstd begins with a frame to skip
+    b"\x5d\x00\x00\x80": lambda: import_module("lzma").LZMADecompressor(),
+}
+_WIDE_TEXT = {  # with a byte-order mark or without
+    "utf-32-le": rb"(\xff\xfe\0\0)?([\t-~]\0\0\0){7}",
+    "utf-16-le": rb"\xff\xfe(?!\0\0)[\s\S]{0,26}[\t-~]\0|([\t-~]\0){16}",
+    "utf-16-be": rb"\xfe\xff[\s\S]{0,26}\0[\t-~]|(\0[\t-~]){16}",
 }
 
 
@@ -33,10 +42,22 @@ class Unpacked:
         self._new = next((new for magic, new in _UNPACKERS.items() if self._pending.startswith(magic)), None)
         self._unpacker: Any = None
         self.is_compressed = self._new is not None
-        self.ends_early = False
+        self.ends_early, self._head = False, b""
+        while len(self._head) < 32 and (data := self._unpacked()):
+            self._head += data
+        encoding = next((name for name, pattern in _WIDE_TEXT.items() if re.match(pattern, self._head)), None)
+        self._decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
+        self.is_compressed |= bool(encoding)  # it is as little read by offset
 
     def more(self) -> bytes:
         """What has arrived, and at least a byte unless it is the end."""
+        while data := self._head or self._unpacked():
+            self._head = b""
+            if text := self._decoder.decode(data).encode() if self._decoder else data:
+                return text
+        return b""
+
+    def _unpacked(self) -> bytes:
         while True:
             data, self._pending = self._pending, b""
             if self._new is None:
