@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from caspa_cli.engine.clusters.measure import Clusters, Sites, checked_weights, measure
 from caspa_cli.engine.compute._threads import using_threads
+from caspa_cli.engine.compute.limits import available_memory
 from caspa_cli.engine.domains.measure import Density, Domains
 from caspa_cli.engine.domains.voxels import mean_spacing
 from caspa_cli.engine.frame import Frame, Labels, Particles
@@ -16,7 +17,6 @@ from caspa_cli.engine.geometry.positions import checked_positions
 from caspa_cli.engine.links.listing import Links, list_links
 from caspa_cli.engine.links.rules import Rules, sites_of
 from caspa_cli.errors import InputError, listing
-from caspa_cli.running.resources import available_memory
 
 
 def find_clusters(

@@ -6,6 +6,7 @@ from contextlib import closing, contextmanager
 from typing import Any, Protocol
 
 from caspa_cli.errors import UsageError
+from caspa_cli.formats.text.files import close_pipe
 from caspa_cli.trajectory.settings import Reading, Selection
 from caspa_cli.trajectory.stream import open_trajectory
 from caspa_cli.trajectory.trajectory import Trajectory
@@ -46,14 +47,20 @@ def trajectory_of(files: Sequence[Any], reading: Reading) -> Trajectory:
 
 @contextmanager
 def leaving_as_found(files: Sequence[Any]) -> Iterator[None]:
-    """An atom group's Universe goes back to the frame that it was at."""
+    """Pipes are closed. An atom group's Universe goes back to its frame, with whatever was edited in it."""
     reader = None if paths_in(files) else files[0].universe.trajectory
-    frame = None if reader is None else reader.frame
+    edited = None if reader is None else reader.ts.copy()
     try:
         yield
     finally:
-        if reader is not None and reader.frame != frame:
-            reader[frame]
+        for path in paths_in(files):
+            close_pipe(path)
+        if reader is not None and edited is not None:
+            present = reader.ts if reader.frame == edited.frame else reader[edited.frame]
+            present.dimensions = edited.dimensions
+            for name in ("positions", "velocities", "forces"):
+                if getattr(edited, f"has_{name}"):
+                    setattr(present, name, getattr(edited, name))
 
 
 @contextmanager

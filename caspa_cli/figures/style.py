@@ -1,6 +1,7 @@
 """What all figures share: colours, labels, thinning and saving."""
 
 import io
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -25,6 +26,7 @@ MARKERS = ("o", "s", "^", "D")
 GREY = "#999999"
 PALETTE = (*COLORS, "#E69F00", "#56B4E9", "#000000", "#8C510A", "#6A3D9A", "#B8B800")  # for species and clusters
 WIDTH = 8.0  # inches
+_ONE_AT_A_TIME = threading.RLock()  # the settings are global, and two threads would restore each other's
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -174,7 +176,8 @@ def say(axes: Axes, text: str) -> None:
 @contextmanager
 def _styled() -> Iterator[None]:
     # From the defaults, since a user's own settings might send labels through TeX. Warnings are of missing glyphs.
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings(action="ignore", category=UserWarning):
+    quiet = warnings.catch_warnings(action="ignore", category=UserWarning)
+    with _ONE_AT_A_TIME, matplotlib.style.context(["default", _STYLE]), quiet:
         yield
 
 

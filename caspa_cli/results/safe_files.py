@@ -10,6 +10,8 @@ from typing import BinaryIO
 
 from caspa_cli.errors import InputError, RunError, log
 
+_locked: dict[str, object] = {}
+
 
 def check_output(path: Path, inputs: Iterable[str | os.PathLike[str]] = ()) -> None:
     if path.exists():
@@ -50,9 +52,13 @@ def standard_output() -> Iterator[BinaryIO]:
 def replacing(path: Path, inputs: Iterable[str | os.PathLike[str]] = ()) -> Iterator[Path]:
     """A temporary name with the same ending, renamed to `path` if all goes well."""
     check_output(path, inputs)
-    temporary = path.with_name(f".{os.urandom(4).hex()}.{path.name[-200:]}")
+    temporary = path.with_name(f".partial.{path.name[-200:]}")  # what a killed run left is written over
+    guard = temporary.with_name(temporary.name + ".lock")
+    with writing_to(path):
+        held = lock(guard, path)
     try:
         with writing_to(path):
+            temporary.unlink(missing_ok=True)
             temporary.touch()
         yield temporary
         with writing_to(path):
@@ -61,6 +67,7 @@ def replacing(path: Path, inputs: Iterable[str | os.PathLike[str]] = ()) -> Iter
     finally:
         with suppress(OSError):
             temporary.unlink()
+        unlock(guard, held)
 
 
 def sync(path: Path) -> None:
@@ -68,11 +75,32 @@ def sync(path: Path) -> None:
         os.fsync(file.fileno())
 
 
-def lock(path: Path) -> int | None:
-    """A descriptor that holds the lock until it closes, or None if another process has it.
+def lock(path: Path, output: Path) -> int:
+    """A descriptor that holds the lock.
 
-    The system drops this kind of lock when its process dies, and forked workers do not inherit it.
+    The system drops this kind of lock when its process dies, and forked workers do not inherit it. It does not keep
+    the threads of one process apart.
     """
+    key, mark = os.path.realpath(path), object()
+    if _locked.setdefault(key, mark) is mark:
+        descriptor = None
+        try:
+            if (descriptor := _lock_against_processes(path)) is not None:
+                return descriptor
+        finally:
+            if descriptor is None:
+                del _locked[key]
+    raise InputError(f"{output}: another run is writing it; wait for that one, or choose another name")
+
+
+def unlock(path: Path, descriptor: int) -> None:
+    with suppress(OSError):
+        path.unlink()  # while it is held, or a newcomer could lock a file that then vanishes
+    os.close(descriptor)
+    _locked.pop(os.path.realpath(path), None)
+
+
+def _lock_against_processes(path: Path) -> int | None:
     while True:
         path.parent.mkdir(exist_ok=True)
         try:

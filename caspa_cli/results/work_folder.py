@@ -16,7 +16,7 @@ import numpy as np
 from caspa_cli.errors import InputError, RunError, log
 from caspa_cli.results import csv_files
 from caspa_cli.results.checks import with_spots
-from caspa_cli.results.safe_files import check_output, lock, sync, writing_to
+from caspa_cli.results.safe_files import check_output, lock, sync, unlock, writing_to
 from caspa_cli.results.stored import StoredTables, Tables
 from caspa_cli.results.writers import Writer, about_table
 
@@ -58,14 +58,11 @@ class FileWriter(Writer):
         check_output(self.path, self._inputs)
         _check_not_a_table(self.path)
         with writing_to(self.path):
-            held = lock(self._folder / "lock")
-        if held is None:
-            raise InputError(f"{self.path}: another run is writing it; wait for that one, or choose another name")
-        self._lock = held
+            self._lock = lock(self._folder / "lock", self.path)
         try:
             self._finish_renames()
         except BaseException:
-            os.close(held)
+            unlock(self._folder / "lock", self._lock)
             raise
         return self
 
@@ -84,9 +81,7 @@ class FileWriter(Writer):
             self._clear()
         elif self._files:
             log.warning("%s keeps the work done so far; go on from it with --resume", self._folder)
-        with suppress(OSError):
-            (self._folder / "lock").unlink()  # while it is held, or a newcomer could lock a file that then vanishes
-        os.close(self._lock)
+        unlock(self._folder / "lock", self._lock)
         with suppress(OSError):
             self._folder.rmdir()
 

@@ -77,7 +77,7 @@ def _share_out(
     n_out, most_out, waiting = 0, _BLOCKS_PER_WORKER * workers.size, None
     while unsent or waiting or n_out:
         while n_out < most_out:
-            if unsent and not waiting and not (n_out and feed.would_wait()):
+            if unsent and not waiting and not (n_out and feed.would_wait(unsent[0])):
                 size = max(1, min(sizer.size, len(unsent) // most_out))  # so that all finish together
                 job = feed.cut(unsent, size)._replace(threads=threads)
                 unsent, waiting = (unsent[len(job.block) :], job) if job.block else (job.block, None)

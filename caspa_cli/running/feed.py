@@ -13,8 +13,8 @@ class Feed:
     sends_raw_frames = False
     stream: StreamedTrajectory | None = None
 
-    def would_wait(self) -> bool:
-        return self.stream is not None and self.stream.would_wait()
+    def would_wait(self, index: int) -> bool:
+        return self.stream is not None and self.stream.would_wait(index)
 
     def cut(self, frames: range, most: int) -> Job:
         """The next block, which is empty at the end of a stream, and short if the stream has to be waited for."""
@@ -37,7 +37,7 @@ class RawFeed(Feed):
         raw_frames = {} if before == frames.start else {before: trajectory.raw_frame(before)}
         count = size = 0
         for index in frames[:most]:
-            if (count and (size > _MOST_RAW_BYTES or self.would_wait())) or not trajectory.has(index):
+            if (count and (size > _MOST_RAW_BYTES or self.would_wait(index))) or not trajectory.has(index):
                 break
             raw_frames[index] = _, text = trajectory.raw_frame(index)
             count, size = count + 1, size + len(text.data)

@@ -2,6 +2,7 @@
 
 import mmap
 import multiprocessing
+import os
 import pickle
 import sys
 from contextlib import suppress
@@ -9,14 +10,14 @@ from multiprocessing.connection import wait
 from typing import Any, Self
 
 from caspa_cli.errors import RunError
-from caspa_cli.running.signals import leave_signals_to_the_writer
+from caspa_cli.running.signals import end_with
 from caspa_cli.running.workers import Job, Outcome, Task, work
 
 _SHARED_BYTES = 32 << 20  # of a buffer for raw frames, which a pipe would copy several times over
 
 
-def _serve(pickled_task: bytes, pipe: Any, shared: Any, inherited: list[Any]) -> None:
-    leave_signals_to_the_writer()
+def _serve(pickled_task: bytes, pipe: Any, shared: Any, inherited: list[Any], parent: int) -> None:
+    end_with(parent)
     for other in inherited:
         other.close()  # or the writer's death would never close them
     task = pickle.loads(pickled_task)
@@ -53,7 +54,8 @@ class ProcessPool:
             ours, theirs = context.Pipe()
             self._pipes.append(ours)
             self._buffers.append(shared := mmap.mmap(-1, _SHARED_BYTES) if forks else None)
-            process = context.Process(target=_serve, args=(pickled_task, theirs, shared, self._pipes if forks else []))
+            given = pickled_task, theirs, shared, self._pipes if forks else [], os.getpid()
+            process = context.Process(target=_serve, args=given)
             process.start()
             self._processes.append(process)
             theirs.close()

@@ -7,6 +7,8 @@ from caspa_cli import __version__
 from caspa_cli.engine.geometry.cell import CLOSED, periodic_letters
 from caspa_cli.errors import InputError, located
 from caspa_cli.formats.source import Source
+from caspa_cli.formats.text.files import STANDARD_INPUT
+from caspa_cli.formats.text.frames import WHOLE, TextSource
 from caspa_cli.results.tables import FORMAT_VERSION
 from caspa_cli.trajectory.reader import FrameReader
 
@@ -30,6 +32,17 @@ def _digest(source: Source, extent: int, budget: int) -> int:
     return checksum
 
 
+def describe_inputs(reader: FrameReader) -> list[dict[str, Any]]:
+    """A pipe is known by all that has been read from it."""
+    inputs = []
+    for role, sources in _inputs(reader).items():
+        for source in sources:
+            extent, budget = source.extent(), WHOLE if source.access == "pipe" else _CHECKSUM_BUDGET // len(sources)
+            fingerprint = {"extent": extent, "budget": budget, "checksum": _digest(source, extent, budget)}
+            inputs.append({"path": source.path, "role": role, **fingerprint})
+    return inputs
+
+
 def describe_run(kind: str, reader: FrameReader, settings: dict[str, Any]) -> dict[str, Any]:
     """All but the frames covered, which are known at the end. Only JSON's own types, so that it compares as read."""
     trajectory, selection = reader.trajectory, reader.selection
@@ -40,18 +53,12 @@ def describe_run(kind: str, reader: FrameReader, settings: dict[str, Any]) -> di
         "length_unit": trajectory.length_unit,
         "periodic": options.periodic and periodic_letters(options.periodic),
     }
-    inputs = []
-    for role, sources in _inputs(reader).items():
-        for source in sources:
-            extent, budget = source.extent(), _CHECKSUM_BUDGET // len(sources)
-            fingerprint = {"extent": extent, "budget": budget, "checksum": _digest(source, extent, budget)}
-            inputs.append({"path": source.path, "role": role, **fingerprint})
     return {
         "format_version": FORMAT_VERSION,
         "program": "caspa",
         "version": __version__,
         "kind": kind,
-        "inputs": inputs,
+        "inputs": describe_inputs(reader),
         "selection": {"types": sorted(selection.types), "select": selection.select, "group": selection.group}
         | _atoms(reader),
         "settings": settings | options.recorded(trajectory.length_unit, **found),
@@ -106,5 +113,9 @@ def check_inputs_only_grew(earlier: dict[str, Any], reader: FrameReader) -> None
         for record, source in zip(records, sources, strict=False):
             extent = record["extent"]
             fits = source.extent() >= extent if grows and record is records[-1] else source.extent() == extent
+            if record["budget"] == WHOLE:
+                fits = isinstance(source, TextSource)
+            elif record["path"] == STANDARD_INPUT:
+                raise InputError("it is from a pipe, of which that version recorded only the first frame")
             if not fits or _digest(source, extent, record["budget"]) != record["checksum"]:
                 raise InputError(f"the input {source.path} has changed")

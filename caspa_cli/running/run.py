@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from caspa_cli.engine.compute.limits import check_fits
 from caspa_cli.errors import InputError, UsageError, collecting_warnings, counted, log, warn
 from caspa_cli.results.stored import StoredTables, Tables
 from caspa_cli.results.tables import FORMAT_VERSION
@@ -20,10 +21,12 @@ from caspa_cli.running.parts import Joiner
 from caspa_cli.running.progress import progress
 from caspa_cli.running.resources import launched_ranks
 from caspa_cli.running.settings import STANDARD_OUTPUT, Jobs, Running
+from caspa_cli.running.signals import is_ctrl_c, signals_held
 from caspa_cli.running.study import Study
 from caspa_cli.running.workers import Task, Workers
 
 Item = TypeVar("Item")
+_BYTES_PER_SELECTED = 90
 
 
 def run(prepare: Callable[[dict[str, Any]], Study], running: Running, inputs: Sequence[str]) -> Tables | None:
@@ -83,7 +86,10 @@ def _run(
     guesses: dict[str, str],
 ) -> Joiner | None:
     """Gives None if the result was up to date."""
-    frames, feed = study.reader.frames, feed_for(study)
+    frames, feed, first = study.reader.frames, feed_for(study), study.reader.first()
+    size = _BYTES_PER_SELECTED * first.n_selected + first.positions.nbytes
+    check_fits(size, f"{study.reader.trajectory.name}: one frame", "select fewer particles, or ask for more")
+    del first
     if running.shard:
         index, count = running.shard
         frames = frames[index * len(frames) // count : (index + 1) * len(frames) // count]
@@ -101,20 +107,28 @@ def _run(
         if not _resume(study, earlier, provenance["tags"], dtypes, frames, writer, joiner):
             return None
 
+    is_pipe = study.reader.trajectory.is_pipe
+
     def so_far() -> dict[str, Any]:
-        warned = dict(sorted(guesses.items()))
-        return {**provenance, "frames": records.frames_record(frames[: joiner.n_frames]), "guesses": warned}
+        done = {"frames": records.frames_record(frames[: joiner.n_frames]), "guesses": dict(sorted(guesses.items()))}
+        return provenance | done | ({"inputs": records.describe_inputs(study.reader)} if is_pipe else {})
 
     saved_at = time.monotonic()
     parts = run_blocks(study, frames[joiner.n_frames :], workers, feed)
-    with closing(parts), progress(None if feed.stream else len(frames), joiner.n_frames, running.quiet) as advance:
-        for part in parts:
-            joiner.add(part)
-            writer.mark(lambda: {"provenance": so_far(), "joiner": joiner.state()})
-            if time.monotonic() - saved_at >= running.checkpoint_every:
-                writer.save()
-                saved_at = time.monotonic()
-            advance(len(part.frames))
+    try:
+        with closing(parts), progress(None if feed.stream else len(frames), joiner.n_frames, running.quiet) as advance:
+            for part in parts:
+                with signals_held() if is_pipe else nullcontext():
+                    joiner.add(part)
+                    writer.mark(lambda: {"provenance": so_far(), "joiner": joiner.state()})
+                if time.monotonic() - saved_at >= running.checkpoint_every:
+                    writer.save()
+                    saved_at = time.monotonic()
+                advance(len(part.frames))
+    except (KeyboardInterrupt, SystemExit) as stop:
+        if not (is_pipe and joiner.n_frames and is_ctrl_c(stop)):
+            raise
+        log.warning("interrupted, so the result has the %s so far", counted(joiner.n_frames, "frame"))
     joiner.publish(so_far())
     return joiner
 

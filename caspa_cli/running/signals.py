@@ -1,5 +1,6 @@
 """Who acts on a signal, and how."""
 
+import os
 import signal
 import sys
 import threading
@@ -9,6 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 _STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_SET_PARENT_DEATH_SIGNAL = 1
 _received: list[tuple[int, float]] = []
 
 
@@ -16,6 +18,38 @@ def leave_signals_to_the_writer() -> None:
     """A scheduler signals every process. Only the writer should act on it, by saving its checkpoint."""
     for number in _STOPPING:
         signal.signal(number, signal.SIG_IGN)
+
+
+def end_with(parent: int) -> None:
+    """For a worker process, which may be deep in a kernel when its parent is killed, or when it is told to end."""
+    leave_signals_to_the_writer()
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    if sys.platform == "linux":
+        import ctypes
+
+        ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
+        if os.getppid() != parent:
+            os._exit(1)
+
+
+def is_ctrl_c(stop: BaseException) -> bool:
+    return isinstance(stop, KeyboardInterrupt) or getattr(stop, "code", None) == 128 + signal.SIGINT
+
+
+@contextmanager
+def signals_held() -> Iterator[None]:
+    """Ctrl-C takes effect at the end."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+    before = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+    if caught:
+        signal.raise_signal(signal.SIGINT)
 
 
 def stop_on_signals() -> None:

@@ -34,7 +34,7 @@ def test_every_column_against_closed_forms():
     write_dump("a.dump", [np.vstack([brick, rod, pair])], columns="id mol x y z", mol=molecules)
     run = caspa("analyze a.dump -c 1 -o a.csv")
     assert run.stdout == ""
-    assert "cylinder in 1 frame" in run.stderr
+    assert "percolates in 1-d: in 1 frame" in run.stderr
     result = read_results("a.csv")
 
     a, b, c = (shapes.spread(n) ** 2 for n in (3, 4, 5))

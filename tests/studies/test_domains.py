@@ -8,7 +8,7 @@ from support.cli import DATA, TRIBLOCK, caspa, csv_tables, refused, table
 from support.phases import SIDE, cut, liquid
 
 from caspa_cli import analyze, domains, read_results, summary
-from caspa_cli.running import resources
+from caspa_cli.engine.compute import limits
 
 CUBE = SIDE * np.eye(3)
 
@@ -124,7 +124,7 @@ def test_the_limit_of_a_control_group_above_the_own(groups, path):
     for name, text in {"proc/self/cgroup": groups, f"sys/fs/cgroup/{path}": "12345\n"}.items():
         Path(name).parent.mkdir(parents=True)
         Path(name).write_text(text)
-    assert 12345 in resources._linux_limits(Path.cwd())
+    assert 12345 in limits._linux_limits(Path.cwd())
 
 
 def test_a_result_of_the_old_method_is_warned_of():
