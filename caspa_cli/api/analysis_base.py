@@ -1,15 +1,18 @@
 """`CaSPA`: the analysis as MDAnalysis users expect it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from MDAnalysis.analysis.base import AnalysisBase
 from MDAnalysis.analysis.results import ResultsGroup
 
 from caspa_cli.api.inputs import leaving_as_found
-from caspa_cli.api.keywords import naming_keywords
+from caspa_cli.api.keywords import further_rules, naming_keywords
+from caspa_cli.engine.frame import facts
 from caspa_cli.errors import collecting_warnings
+from caspa_cli.formats.source import Requirements
+from caspa_cli.options.shared import FurtherRules
 from caspa_cli.results import tables
 from caspa_cli.running.study import Start
 from caspa_cli.studies.analyze import found_in
@@ -37,6 +40,7 @@ class CaSPA(AnalysisBase):
         bonds: the topology's bonds connect too.
         whole_molecules: a molecule's atoms are always in one cluster.
         centers: contacts are between the molecules' centres of mass.
+        rules: `hbonds`, `through`, `min_contacts`, `coordination`, `surfaces` and the options that go with them.
 
     After `run`, ``results.clusters`` and ``results.frames`` are the two tables, as numpy structured arrays.
     """
@@ -62,11 +66,14 @@ class CaSPA(AnalysisBase):
         whole_molecules: bool = False,
         centers: bool = False,
         verbose: bool = False,
+        **rules: Unpack[FurtherRules],
     ) -> None:
         super().__init__(atoms.universe.trajectory, verbose=verbose)
-        settings, reading = ClusterSettings.among(locals()), Reading.among(locals())
+        settings, reading = ClusterSettings.among(locals() | further_rules(rules)), Reading.among(locals())
         with collecting_warnings() as self._warnings, leaving_as_found([atoms]):
-            self._reader = settings.reader(Start(AtomsTrajectory(atoms, reading), Selection()))
+            self._reader = settings.reader(
+                Start(AtomsTrajectory(atoms, reading), Selection()), Requirements(used=facts(charges=True))
+            )
             self._finder = settings.finder(self._reader)
 
     def _prepare(self) -> None:
@@ -88,6 +95,6 @@ class CaSPA(AnalysisBase):
 
     def _conclude(self) -> None:
         found = self.results.pop("found")
-        for name, columns in (("clusters", tables.CLUSTER_COLUMNS), ("frames", tables.FRAME_COLUMNS)):
+        for name, columns in (("clusters", tables.cluster_columns(False)), ("frames", tables.FRAME_COLUMNS)):
             empty = np.empty(0, tables.dtype_of(columns))
             self.results[name] = tables.build_table(columns, tables.Batch(found)) if found else empty

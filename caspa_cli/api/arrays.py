@@ -1,22 +1,22 @@
 """The engine for callers with arrays of their own."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from caspa_cli.engine.clusters.measure import Clusters, Sites, checked_weights, measure
+from caspa_cli.api.connectivity import ArrayRules, Connectivity, cell_of, frame_and_rules
+from caspa_cli.engine.clusters.measure import Clusters, Sites, measure
 from caspa_cli.engine.compute._threads import using_threads
 from caspa_cli.engine.compute.limits import available_memory
 from caspa_cli.engine.domains.measure import Density, Domains
 from caspa_cli.engine.domains.voxels import mean_spacing
-from caspa_cli.engine.frame import Frame, Labels, Particles
-from caspa_cli.engine.geometry.cell import OPEN, Cell, cell_vectors, make_cell, parse_periodic
+from caspa_cli.engine.frame import Frame, Particles
 from caspa_cli.engine.geometry.positions import checked_positions
 from caspa_cli.engine.links.listing import Links, list_links
-from caspa_cli.engine.links.rules import Rules, sites_of
-from caspa_cli.errors import InputError, listing
+from caspa_cli.engine.links.rules import sites_of
+from caspa_cli.errors import InputError
 
 
 def find_clusters(
@@ -34,6 +34,7 @@ def find_clusters(
     molecules: ArrayLike | None = None,
     centers: bool = False,
     threads: int = 1,
+    **rules: Unpack[ArrayRules],
 ) -> Clusters:
     """Find the clusters of one configuration, finite or percolating.
 
@@ -55,35 +56,36 @@ def find_clusters(
             A negative number is no molecule.
         centers: measure contacts between the centres of `molecules`, weighted by `weights`, not between particles.
         threads: how many to use on a large configuration. The result is the same for any number.
+        radii: (N,) with which a cutoff is the gap between surfaces, and may be 0.
+        through: (K, 3) other points. Particles then join only by both being within the cutoff of one of them.
+        min_contacts: links that it takes to join two `molecules`, or with `through` shared neighbours two particles.
+        coordination: a number of contacts, or the least and the most. Other particles join nothing.
+        hbonds: "gromacs" or "mdanalysis". Lengths are then in angstrom, and every particle may donate and accept.
+        hydrogens: (K, 3) their hydrogens, each of which belongs to the nearest particle.
+        hbond_length: in place of the convention's.
+        hbond_angle: likewise, in degrees.
 
     Raises:
         ValueError: if an argument is malformed, not finite, or past a limit.
     """
-    box = _cell_of(cell, periodic, origin)
     _check_count("min_size", min_size)
     _check_count("threads", threads)
     with using_threads(threads):
-        sites = _sites(positions, box, cutoff, pairs, types, bonds, molecules, centers, weights, every_link=False)
+        if cutoff is not None and not (pairs or rules or centers) and bonds is None and molecules is None:
+            sites = Sites(np.asarray(positions), cell_of(cell, periodic, origin), float(cutoff))
+        else:
+            given: Connectivity = {"periodic": periodic, "weights": weights, "origin": origin, "pairs": pairs}
+            given |= {"types": types, "bonds": bonds, "molecules": molecules, "centers": centers}
+            sites = sites_of(*frame_and_rules(positions, cell, cutoff, **given, **rules))  # type: ignore[misc]
         return measure(sites, min_size, weights=weights)[0]
 
 
 def find_links(
-    positions: ArrayLike,
-    cell: ArrayLike | None,
-    cutoff: float | None = None,
-    *,
-    periodic: str | bool | Sequence[bool] = "xyz",
-    weights: ArrayLike | None = None,
-    origin: ArrayLike | None = None,
-    pairs: Mapping[tuple[Any, Any], float] | None = None,
-    types: ArrayLike | None = None,
-    bonds: ArrayLike | None = None,
-    molecules: ArrayLike | None = None,
-    centers: bool = False,
+    positions: ArrayLike, cell: ArrayLike | None, cutoff: float | None = None, **keywords: Unpack[Connectivity]
 ) -> Links:
     """List which particles are joined, and through which periodic image.
 
-    The arguments are those of `find_clusters`, whose clusters are just what these links connect. A bond and a contact
+    The keywords are those of `find_clusters`, whose clusters are just what these links connect. A bond and a contact
     between the same two are one link. With `molecules`, each particle is linked to the first of its molecule, and a
     contact of `centers` links those first particles.
 
@@ -94,39 +96,7 @@ def find_links(
     Raises:
         ValueError: if an argument is malformed, not finite, or past a limit.
     """
-    box = _cell_of(cell, periodic, origin)
-    return list_links(_sites(positions, box, cutoff, pairs, types, bonds, molecules, centers, weights, every_link=True))
-
-
-def _sites(
-    positions: ArrayLike,
-    cell: Cell,
-    cutoff: float | None,
-    pairs: Mapping[tuple[Any, Any], float] | None,
-    types: ArrayLike | None,
-    bonds: ArrayLike | None,
-    molecules: ArrayLike | None,
-    centers: bool,
-    weights: ArrayLike | None,
-    every_link: bool,
-) -> Sites:
-    if centers and molecules is None:
-        raise InputError("centers=True needs molecules")
-    cutoff = None if cutoff is None else float(cutoff)
-    if cutoff is not None and not pairs and bonds is None and molecules is None:
-        return Sites(np.asarray(positions), cell, cutoff)
-    named_pairs = {(str(a), str(b)): float(own) for (a, b), own in (pairs or {}).items()}
-    rules = Rules(cutoff, named_pairs, bonds is not None, molecules is not None, centers)
-    points = checked_positions(positions, cell)
-    n = len(points)
-    particles = Particles(
-        n,
-        labels=_type_labels(types, rules, n),
-        bonds=None if bonds is None else _checked_bonds(bonds, n),
-        molecules=None if molecules is None else _numbered(_one_each(molecules, "molecules", n)),
-        masses=checked_weights(weights, n),
-    )
-    return sites_of(Frame(points, particles, cell.vectors, cell.origin, cell.periodic), rules, every_link=every_link)
+    return list_links(sites_of(*frame_and_rules(positions, cell, cutoff, **keywords), every_link=True))
 
 
 def find_domains(
@@ -153,7 +123,7 @@ def find_domains(
     Raises:
         ValueError: if an argument is malformed or not finite, or the grid would be past its limit.
     """
-    box = _cell_of(cell, periodic, origin)
+    box = cell_of(cell, periodic, origin)
     points = checked_positions(positions, box)
     n_dimensions = Frame(points, Particles(len(points)), periodic=box.periodic).n_dimensions
     if width is None:
@@ -164,47 +134,6 @@ def find_domains(
     return Density(points, box, n_dimensions, float(width), level, others=others, memory=available_memory()).domains
 
 
-def _cell_of(cell: ArrayLike | None, periodic: str | bool | Sequence[bool], origin: ArrayLike | None) -> Cell:
-    flags = parse_periodic(periodic)
-    if cell is None and flags != OPEN:
-        raise InputError("periodic boundaries need a cell; give one, or periodic='none'")
-    return make_cell(None if cell is None else cell_vectors(cell), flags, origin)
-
-
 def _check_count(name: str, count: object) -> None:
     if not isinstance(count, int | np.integer) or count < 1:
         raise InputError(f"{name} must be a whole number of at least 1, not {count!r}")
-
-
-def _one_each(values: ArrayLike | None, name: str, n_particles: int) -> np.ndarray:
-    array = np.asarray(values)
-    if array.shape != (n_particles,):
-        raise InputError(f"{name} must have shape ({n_particles},), one per particle, not {array.shape}")
-    return array
-
-
-def _type_labels(types: ArrayLike | None, rules: Rules, n_particles: int) -> dict[str, Labels]:
-    if not rules.pairs:
-        return {}
-    present, codes = np.unique(_one_each(types, "types", n_particles), return_inverse=True)
-    names = [str(name) for name in present]
-    wanted = {name for pair in rules.pairs for name in pair}
-    if missing := sorted(wanted - set(names)):
-        raise InputError(f"no particle has type {listing(missing)}; the types are {listing(names)}")
-    return {"type": Labels(tuple(names), codes)}
-
-
-def _checked_bonds(bonds: ArrayLike, n_particles: int) -> np.ndarray:
-    indices = np.asarray(bonds)
-    if indices.size == 0:
-        return np.empty((0, 2), np.int64)
-    well_formed = indices.ndim == 2 and indices.shape[1] == 2 and indices.dtype.kind in "iu"
-    if not well_formed or indices.min() < 0 or indices.max() >= n_particles:
-        raise InputError(f"bonds must be integers of shape (B, 2), from 0 to {n_particles - 1}")
-    return indices.astype(np.int64)
-
-
-def _numbered(molecules: np.ndarray) -> np.ndarray:
-    if molecules.size and molecules.dtype.kind not in "iu":
-        raise InputError(f"molecules must be integers, not {molecules.dtype}")
-    return np.where(molecules < 0, -1, np.unique(molecules, return_inverse=True)[1]).astype(np.int32)

@@ -4,7 +4,7 @@ import inspect
 import logging
 import re
 import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, wraps
@@ -14,6 +14,7 @@ from caspa_cli.errors import InputError, RunError, log, naming_files
 from caspa_cli.options.commands import COMMANDS
 from caspa_cli.options.given import gathered, long_options
 from caspa_cli.options.option import Alias, Keyword, keywords_of
+from caspa_cli.options.shared import FurtherRules
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _FLAG = re.compile(r"(?<![^\s(])(-o|--[a-z][a-z-]*)(?![\w-])(:| (?:a,b,c|[^\s,;)]+))?")
@@ -99,3 +100,10 @@ def _reworded(record: logging.LogRecord) -> bool:
 
 
 log.addFilter(_reworded)
+
+
+def further_rules(given: Mapping[str, Any]) -> dict[str, Any]:
+    """For a class whose other keywords are in its signature."""
+    if unknown := sorted(given.keys() - FurtherRules.__annotations__.keys()):
+        raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
+    return dict(given)

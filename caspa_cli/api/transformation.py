@@ -1,11 +1,12 @@
 """`Stitch`: whole clusters as an MDAnalysis transformation."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 from caspa_cli.api.inputs import leaving_as_found
-from caspa_cli.api.keywords import naming_keywords
+from caspa_cli.api.keywords import further_rules, naming_keywords
 from caspa_cli.errors import collecting_warnings, located
+from caspa_cli.options.shared import FurtherRules
 from caspa_cli.running.study import Start
 from caspa_cli.studies.stitch import Stitcher, StitchSettings
 from caspa_cli.trajectory.atoms import AtomsTrajectory
@@ -37,8 +38,9 @@ class Stitch:
         whole_molecules: bool = False,
         centers: bool = False,
         with_molecules: bool = False,
+        **rules: Unpack[FurtherRules],
     ) -> None:
-        settings, reading = StitchSettings.among(locals()), Reading.among(locals())
+        settings, reading = StitchSettings.among(locals() | further_rules(rules)), Reading.among(locals())
         with collecting_warnings() as self._warnings, leaving_as_found([atoms]):
             self._trajectory = AtomsTrajectory(atoms, reading)
             self._stitcher = Stitcher(Start(self._trajectory, Selection()), settings)

@@ -58,6 +58,8 @@ def _click_option(flag: str, keyword: Keyword, option: Option) -> click.Option:
     more: dict[str, Any] = {"metavar": option.form} if option.form else {"type": _FILE, "metavar": "FILE"}
     if keyword.is_flag or keyword.choices:
         more = {"is_flag": True} if keyword.is_flag else {"type": click.Choice(keyword.choices)}
+    if option.bare is not None:
+        more |= {"is_flag": False, "flag_value": option.bare}
     names = [*filter(None, [option.short]), flag, keyword.name]
     return click.Option(names, help=option.help + notes, multiple=option.repeats, **more)
 

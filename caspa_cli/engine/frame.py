@@ -173,6 +173,7 @@ class Frame:
     selected: np.ndarray | None = None  # ascending indices; None for all
     charges: np.ndarray | None = None
     radii: np.ndarray | None = None
+    groups: Mapping[str, np.ndarray] = field(default_factory=dict)  # further selections that a rule names
 
     @property
     def cell(self) -> Cell:

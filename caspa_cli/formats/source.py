@@ -25,6 +25,7 @@ class Requirements:
     required: frozenset[Fact] = frozenset()  # an error if absent, and a warning if guessed
     used: frozenset[Fact] = frozenset()  # only the warning
     types: frozenset[str] = frozenset()  # that some particle must have
+    groups: frozenset[tuple[str, str]] = frozenset()  # further selections, each as its option's name and expression
     unselected: bool = False  # it looks at the positions of unselected particles too
     may_be_empty: bool = False  # only warn of a selection that is empty in every frame
     all_frames: str = ""  # why it must know them all before it begins, which a stream does not
@@ -58,7 +59,9 @@ def charges_and_radii(numbers: Mapping[str, Any]) -> dict[str, Any]:
         next((x for name in PROPERTY_NAMES[fact] if (x := numbers.get(name)) is not None), None)
         for fact in PROPERTY_NAMES
     )
-    return {"charges": charges, "radii": radii / 2 if radii is not None and radii is numbers.get("diameter") else radii}
+    if radii is not None and radii is numbers.get("diameter"):
+        radii = numbers["diameter"] / 2
+    return {"charges": charges, "radii": radii}
 
 
 def lammps_molecules(numbers: np.ndarray | None) -> np.ndarray | None:

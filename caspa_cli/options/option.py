@@ -33,6 +33,7 @@ class Option(NamedTuple):
     short: str = ""
     repeats: bool = False
     in_shell: Any = None  # its default there; `...` if the shell requires it
+    bare: str | None = None  # its value if it is given with none
 
 
 class Alias(NamedTuple):

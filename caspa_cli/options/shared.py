@@ -72,6 +72,24 @@ class BondFiles(TypedDict, total=False):
     bond_order: Annotated[Number, Option(CONNECTS, "The least order of a ReaxFF bond. Default: 0.3.", "X")]
 
 
+class FurtherRules(TypedDict, total=False):
+    hbonds: Annotated[Text, Option(CONNECTS, "Hydrogen bonds connect.", "gromacs|mdanalysis", bare="?")]
+    hbond_length: Annotated[Length, Option(CONNECTS, "From donor to acceptor, in place of the convention's.", "R")]
+    hbond_angle: Annotated[Number, Option(CONNECTS, "In place of the convention's.", "DEG")]
+    hydrogens: Annotated[Text, Option(CONNECTS, "The hydrogens, if the file has no elements.", "EXPR")]
+    through: Annotated[Text, Option(CONNECTS, "Particles join only by sharing a neighbour among these.", "EXPR")]
+    min_contacts: Annotated[
+        Count, Option(CONNECTS, "Links that it takes to join two molecules, or shared neighbours two particles.", "K")
+    ]
+    coordination: Annotated[
+        int | str | tuple[int | None, int | None] | None,
+        Option(CONNECTS, "Only particles with so many contacts, or neighbours of --through, join.", "N|N:M|N:|:M"),
+    ]
+    surfaces: Annotated[
+        Flag, Option(CONNECTS, "A cutoff is the gap between spheres of the file's radii, and may be 0.")
+    ]
+
+
 class _OwnRules(TypedDict, total=False):
     pairs: Annotated[
         Assignments,
@@ -83,7 +101,7 @@ class _OwnRules(TypedDict, total=False):
     centers: Annotated[Flag, Option(CONNECTS, "Contacts are between the molecules' centres of mass.")]
 
 
-class Rules(_OwnRules, BondFiles):
+class Rules(_OwnRules, BondFiles, FurtherRules):
     pass
 
 
@@ -93,10 +111,13 @@ class MinSize(TypedDict, total=False):
     ]
 
 
-class Clustering(Rules, MinSize, total=False):
+class RulesWithCutoff(Rules, total=False):
     cutoff: Annotated[
         Length, Option(FIRST, "Contact is distance < R. Takes a unit (0.6nm, 6A), or auto to go by g(r).", "R", "-c")
     ]
+
+
+class Clustering(RulesWithCutoff, MinSize, total=False):
     min_molecules: Annotated[Count, Option(ANALYSIS, "Finite clusters of fewer molecules get no row.", "N")]
     weights: Annotated[Literal["none", "mass"] | None, Option(ANALYSIS, "Of the gyration tensor. Default: none.")]
 

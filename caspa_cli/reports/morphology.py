@@ -30,7 +30,9 @@ def shapes_of(rows: np.ndarray, window: Window, has_molecules: bool) -> np.ndarr
     dimension, size, n = rows["dimension"], rows["size"], window.n_dimensions
     lengths = np.column_stack([rows[f"lambda{k}"] for k in (1, 2, 3)]).astype(float)
     settings = window.provenance["settings"]
-    reach = max([settings.get("cutoff") or 0, *(settings.get("pairs") or {}).values()]) * (n == 3)
+    reach = max([settings.get("cutoff") or 0, *(settings.get("pairs") or {}).values()]) * (
+        n == 3 and not settings.get("surfaces")
+    )
     with np.errstate(all="ignore"):
         # What a solid rod or sheet with these lengths would fill. A branched cluster leaves most of that empty.
         across = np.where(dimension == 1, ball_volume(2, 2) * lengths[:, 0] * lengths[:, 1], 12**0.5 * lengths[:, 0])

@@ -106,7 +106,7 @@ def _fraction_of(dimension: int) -> Column:
     return Column(f"f{dimension}", "f4", lambda b: b.total(b["size"] * (b["dimension"] == dimension)) / b.n_particles)
 
 
-CLUSTER_COLUMNS = [
+_FIRST_CLUSTER_COLUMNS = [
     Column("frame", "i8", lambda b: b.frame[b.owner]),
     Column("time", "f8", lambda b: b.time[b.owner]),
     Column("cluster", "i4", lambda b: np.arange(len(b.owner)) - (b.n_rows.cumsum() - b.n_rows)[b.owner]),
@@ -125,7 +125,11 @@ CLUSTER_COLUMNS = [
     _entry("period", "f4", "period"),
     _entry("copies", "i8", "copies"),
 ]
-TRACK_COLUMN = _entry("track", "i8", "track")
+
+
+def cluster_columns(is_tracked: bool) -> list[Column]:
+    return [*_FIRST_CLUSTER_COLUMNS, *[_entry("track", "i8", "track")] * is_tracked, _entry("charge", "f4", "charge")]
+
 
 FRAME_COLUMNS = [
     Column("frame", "i8", lambda b: b.frame),
@@ -174,7 +178,7 @@ def type_in_format_1(table: str, column: str) -> Any:
     if table in ("thresholds", "rdf") or column == "cutoff":
         return "i8" if column == "frame" else "f8"
     if table in ("clusters", "frames"):
-        return dtype_of([*CLUSTER_COLUMNS, TRACK_COLUMN] if table == "clusters" else FRAME_COLUMNS)[column]
+        return dtype_of(cluster_columns(True) if table == "clusters" else FRAME_COLUMNS)[column]
     return {"events": EVENTS, "labels": LABELS}[table][column]
 
 

@@ -10,22 +10,21 @@ import numpy as np
 from caspa_cli.engine.clusters._composition import composition
 from caspa_cli.engine.clusters.measure import Clusters
 from caspa_cli.engine.frame import Frame, facts
-from caspa_cli.engine.links.listing import list_links
-from caspa_cli.engine.links.rules import Rules, selected_members, sites_of
+from caspa_cli.engine.links.listing import Links, list_links
+from caspa_cli.engine.links.rules import selected_members, sites_of
 from caspa_cli.errors import counted, located, warn
 from caspa_cli.formats.source import Requirements
 from caspa_cli.results.tables import (
-    CLUSTER_COLUMNS,
     DIMENSIONS,
     EVENTS,
     FRAME_COLUMNS,
     LABELS,
     SPECIES,
-    TRACK_COLUMN,
     Batch,
     Column,
     Found,
     build_table,
+    cluster_columns,
     dtype_of,
 )
 from caspa_cli.running.parts import Part
@@ -54,13 +53,17 @@ def found_in(frame: Frame, finder: ClusterFinder) -> tuple[Clusters, Found]:
     """The clusters, and what the columns are computed from, which has no per-particle arrays."""
     found, census = finder.measure(frame)
     rows = {name: getattr(found, name) for name in ("lambdas", "axes", "center", "winding", "period", "copies")}
+    rows["charge"] = np.full(len(found), np.nan)
+    if frame.charges is not None:
+        sums = np.bincount(found.labels + 1, frame.pick(frame.charges), len(found) + 1)[1:]
+        rows["charge"] = sums.round(5) + 0.0  # so that a neutral molecule in single precision has 0
     return found, Found.of(frame, finder.rules, census, **rows)
 
 
 class Analyze(Study):
     kind = "analyze"
     tables = {
-        "clusters": dtype_of([*CLUSTER_COLUMNS, TRACK_COLUMN]),
+        "clusters": dtype_of(cluster_columns(True)),
         "frames": dtype_of(FRAME_COLUMNS),
         "events": EVENTS,
         "labels": LABELS,
@@ -70,7 +73,7 @@ class Analyze(Study):
     joiner = TrackJoiner
 
     def __init__(self, start: Start, settings: AnalyzeSettings) -> None:
-        needs = Requirements(used=facts(ids=settings.track)) | species_requirements(settings.species)
+        needs = Requirements(used=facts(ids=settings.track, charges=True)) | species_requirements(settings.species)
         self.reader = settings.reader(start, needs)
         self._finder, self._asked = settings.finder(self.reader, start.earlier), settings
         first = self.reader.first()
@@ -85,7 +88,7 @@ class Analyze(Study):
 
     @property
     def _columns(self) -> list[Column]:
-        return [*CLUSTER_COLUMNS, *[TRACK_COLUMN] * self._asked.track]
+        return cluster_columns(self._asked.track)
 
     @property
     def dtypes(self) -> dict[str, np.dtype]:
@@ -121,7 +124,8 @@ class Analyze(Study):
             if asked.species:
                 compositions.append(_composition_rows(frame, clusters, asked.species))
             if asked.links:
-                rows.append(("links", _link_rows(frame, self._finder.rules)))
+                links = list_links(sites_of(frame, self._finder.rules, every_link=True))
+                rows.append(("links", link_rows(frame, frame.selected_ids, links)))
             return found
 
         batch = Batch(self.reader.map(analyse, block))
@@ -159,10 +163,9 @@ def _label_rows(frame: Frame, found: Clusters) -> np.ndarray:
     return rows
 
 
-def _link_rows(frame: Frame, rules: Rules) -> np.ndarray:
-    links = list_links(sites_of(frame, rules, every_link=True))
-    rows = np.empty(len(links), LINKS)
-    rows["frame"], (rows["id1"], rows["id2"]) = frame.index, frame.selected_ids[links.pairs].T
+def link_rows(frame: Frame, ids: np.ndarray, links: Links, dtype: np.dtype = LINKS) -> np.ndarray:
+    rows = np.empty(len(links), dtype)
+    rows["frame"], (rows["id1"], rows["id2"]) = frame.index, ids[links.pairs].T
     rows["image_a"], rows["image_b"], rows["image_c"] = links.images.T
     rows["length"] = np.linalg.norm(links.vectors, axis=1)
     return rows

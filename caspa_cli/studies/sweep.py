@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from caspa_cli.engine.links import sweep
-from caspa_cli.engine.links.rules import check_bonds, sites_for_any_cutoff
+from caspa_cli.engine.links.rules import check_bonds
 from caspa_cli.errors import InputError, located
 from caspa_cli.results.tables import FRAME_COLUMNS, Batch, Found, build_table, dtype_of
 from caspa_cli.running.parts import Part
 from caspa_cli.running.study import Start, Study
 from caspa_cli.settings import setting, several, whole
-from caspa_cli.studies.rules import RuleSettings, in_own_unit
+from caspa_cli.studies.rules import AnyCutoffSettings, gap, in_own_unit
 from caspa_cli.units import Length
 
 MAX_CUTOFFS = 1000
@@ -25,14 +25,14 @@ SWEEP = np.dtype([("cutoff", "f8"), *dtype_of(FRAME_COLUMNS).descr])
 
 def _cutoffs(given: Any) -> tuple[Length, ...]:
     """FIRST:LAST:STEP, with LAST included, or a list. A unit on any number is the unit of all."""
-    lengths = [Length.parse(word) for word in (re.split("[:,]", given) if isinstance(given, str) else several(given))]
+    lengths = [gap(word) for word in (re.split("[:,]", given) if isinstance(given, str) else several(given))]
     units = {length.unit for length in lengths} - {None}
     if len(units) > 1:
         raise InputError("give all the numbers in one unit")
     numbers = [length.value for length in lengths]
     if isinstance(given, str) and ":" in given:
         first, last, step = numbers
-        if "," in given or last < first:
+        if "," in given or last < first or not step:
             raise ValueError
         count = int(min((last - first) / step + 1e-9, MAX_CUTOFFS)) + 1
         numbers = [float(f"{first + k * step:.12g}") for k in range(count)]
@@ -45,9 +45,13 @@ def _cutoffs(given: Any) -> tuple[Length, ...]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SweepSettings(RuleSettings):
+class SweepSettings(AnyCutoffSettings):
     cutoffs: tuple[Length, ...] = setting(_cutoffs, required=True, match="parts")
     min_size: int = setting(whole(1), 3)
+
+    def check(self) -> None:
+        super().check()
+        self.check_positive(self.cutoffs[0], "--cutoffs")
 
 
 class Sweep(Study):
@@ -69,7 +73,7 @@ class Sweep(Study):
             frame = self.reader.read(index)
             with located(self.reader.place(index)):
                 check_bonds(frame, self._rules)
-                for census in sweep.sweep(sites_for_any_cutoff(frame, self._rules), self._cutoffs, self._min_size):
+                for census in sweep.sweep(frame, self._rules, self._cutoffs, self._min_size):
                     yield Found.of(frame, self._rules, census)
 
     def __call__(self, block: range) -> Part:

@@ -69,6 +69,7 @@ class Atoms(RewrittenSource):
             if own.particles is not self._described_from:  # our reader follows changes of type
                 self._described, self._described_from = describe(self._atoms.universe, own.particles), own.particles
             frame = replace(frame, particles=self._described, periodic=own.periodic, columns=own.columns)
+            frame = replace(frame, charges=own.charges, radii=own.radii)
         has_time = "time" in ts.data or "dt" in ts.data
         selected = np.unique(self._atoms.indices) if self.updates else self._indices
         return replace(frame, time=float(ts.time) if has_time else None, selected=selected)

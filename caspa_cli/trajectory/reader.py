@@ -62,7 +62,8 @@ class FrameReader:
                 "they count frames from 0, not steps or time"
             )
         self._selector = Selector(selection, trajectory.segments[0].columns)
-        self._needs = replace(needs, columns=self._selector.columns)
+        self._groups = {name: Selector(Selection(select=x), trajectory.segments[0].columns) for name, x in needs.groups}
+        self._needs = replace(needs, columns=self._selector.columns.union(*(x.columns for x in self._groups.values())))
         self.bond_history = self._open_bonds(bond_files)
         self._selects_by_bonds = bool(
             self.bond_history and re.search(_SELECTION_WORDS["bonds"], selection.select or "")
@@ -154,6 +155,9 @@ class FrameReader:
         frame = replace(frame, selected=self._selector.indices(frame))
         if self.bond_history and not self._selects_by_bonds:
             frame = self._with_bonds(frame)
+        if self._groups:
+            everything = replace(frame, selected=None)
+            frame = replace(frame, groups={name: np.asarray(x.indices(everything)) for name, x in self._groups.items()})
         particles, required = frame.particles, self._needs.required
         if self._equal_masses:
             particles = frame.derived(
@@ -258,6 +262,9 @@ class FrameReader:
             frames = self._probe(self.trajectory.particles_vary and first.particles.bonds is not None)
             if not any(frame.particles.bonds is not None and len(frame.particles.bonds) for frame in frames):
                 raise InputError(f"{path}: {_ABSENT['bonds']}")
+        for name, expression in needs.groups:
+            if not any(len(frame.groups[name]) for frame in self._probe(self._groups[name].varies)):
+                raise InputError(f"{path}: --{name} '{expression}' is empty; see what there is with caspa info")
         for fact in sorted(needs.required | needs.used | self._selected_by(first.particles)):
             if guess := first.guess(fact):
                 warn(fact, f"{path} {guess}")

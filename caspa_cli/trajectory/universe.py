@@ -22,7 +22,8 @@ class TrajectoryReader(ReaderBase):
         self.source, self._topology = trajectory, topology
         self._particles: Particles | None = None
         self._wanted = Requirements(
-            used=facts(unwrapped=True), columns=frozenset(trajectory.segments[0].columns) - NOT_EXTRA
+            used=facts(unwrapped=True, charges=True, radii=True),
+            columns=frozenset(trajectory.segments[0].columns) - NOT_EXTRA,
         )
         self.n_atoms, self.n_frames = topology.n_atoms, len(trajectory.frames)
         self.ts = self._Timestep(self.n_atoms)

@@ -40,17 +40,16 @@ def list_links(sites: Sites) -> Links:
     """The contacts and the other links together. What two rules both give is one link."""
     cell = sites.cell
     positions = checked_positions(sites.positions, cell).astype(np.float64, copy=False)
-    if sites.cutoff and sites.pairs is None and cell.rank == 3:  # an even density has the fewest contacts
-        cell.check_cutoff(sites.cutoff)
-        _check_count(len(positions) ** 2 * float(ball_volume(sites.cutoff, 3)) / cell.heights.prod() / 2)
+    check_density(sites)
     batches, count = [np.empty((0, 5), np.int64)], 0
     for pairs, vectors in chain(sites.links, contact_links(sites)):
-        _check_count(count := count + len(pairs))
+        check_count(count := count + len(pairs))
         if vectors is None:
             grid = make_grid(positions, cell, None)
             vectors = grid.vectors(np.ascontiguousarray(grid.sorted_indices()[pairs]))
         gaps = positions.take(pairs[:, 1], axis=0) - positions.take(pairs[:, 0], axis=0)
-        batches.append(_oriented(pairs, np.rint((vectors - gaps) @ cell.dual.T).astype(np.int64)))
+        rows, is_link = oriented(pairs, np.rint((vectors - gaps) @ cell.dual.T).astype(np.int64))
+        batches.append(rows if is_link.all() else rows[is_link])
     rows = np.concatenate(batches)
     del batches
     rows = _sorted_once(rows, len(positions))
@@ -62,20 +61,27 @@ def list_links(sites: Sites) -> Links:
     return Links(pairs, images, vectors)
 
 
-def _check_count(count: float) -> None:
+def check_density(sites: Sites) -> None:
+    """Refuse a search before it begins, since an even density has the fewest contacts."""
+    if sites.cutoff and sites.pairs is None and sites.cell.rank == 3:
+        sites.cell.check_cutoff(sites.cutoff)
+        check_count(len(sites.positions) ** 2 * float(ball_volume(sites.cutoff, 3)) / sites.cell.heights.prod() / 2)
+
+
+def check_count(count: float) -> None:
     if count > MAX_LINKS:
         raise InputError(f"there are more links than the limit of {MAX_LINKS:,} per frame; lower the cutoff")
     check_fits(count * _BYTES_PER_LINK, "the links", "lower the cutoff")
 
 
-def _oriented(pairs: np.ndarray, images: np.ndarray) -> np.ndarray:
-    """Rows of (i, j, image) with i <= j. To a particle's own image, the first step that is not zero is forwards."""
+def oriented(pairs: np.ndarray, images: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows of (i, j, image) with i <= j, and which lead anywhere. To its own image, a particle steps forwards first."""
     onward = np.sign(pairs[:, 1].astype(np.int64) - pairs[:, 0])
     own = np.flatnonzero(onward == 0)
     onward[own] = np.sign(np.sign(images[own]) @ (4, 2, 1))
     first, second = pairs.T
     rows = np.column_stack([np.minimum(first, second), np.maximum(first, second), images * onward[:, None]])
-    return rows if onward[own].all() else rows[onward != 0]
+    return rows, onward != 0
 
 
 def _sorted_once(rows: np.ndarray, n_particles: int) -> np.ndarray:

@@ -1,24 +1,33 @@
 """What connects. Each rule is a function from a frame to batches of links between its selected particles."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 
-from caspa_cli.engine.clusters.measure import LinkBatch, PairCutoffs, Sites, measure
+from caspa_cli.engine.clusters.measure import LinkBatch, PairCutoffs, Sites
 from caspa_cli.engine.frame import Frame, pairs_among
-from caspa_cli.engine.geometry.cell import Cell
+from caspa_cli.engine.links.bodies import (
+    Molecules,
+    center_clusters,
+    center_contacts,
+    centers_of,
+    holding_together,
+    selected_molecules,
+)
 from caspa_cli.engine.links.contacts import contact_links
+from caspa_cli.engine.links.counting import Graded, coordinated, joined, shared_neighbours, with_at_least
+from caspa_cli.engine.links.hydrogen_bonds import HydrogenBonds, hydrogen_bonds
+from caspa_cli.engine.links.listing import check_density
 from caspa_cli.engine.links.molecules import (
     check_bond_lengths,
     first_members,
     inner_bonds,
     nearest_vectors,
-    whole_molecules,
 )
+from caspa_cli.engine.links.surfaces import candidates
 from caspa_cli.errors import InputError
 
 
@@ -31,21 +40,42 @@ class Rules:
     bonds: bool = False
     whole_molecules: bool = False
     centers: bool = False
+    hbonds: HydrogenBonds | None = None
+    surfaces: bool = False  # cutoffs are then gaps
+    through: bool = False  # the frame's group of that name
+    min_contacts: int = 1
+    coordination: tuple[int, float] | None = None
 
     def __post_init__(self) -> None:
-        if not (self.cutoff is not None or self.pairs or self.bonds or self.whole_molecules):
+        has_contacts = self.cutoff is not None or self.pairs or self.hbonds
+        if not (has_contacts or self.bonds or self.whole_molecules):
             raise InputError("nothing connects the particles; give a cutoff")
-        if self.cutoff is not None and not 0 < self.cutoff < math.inf:
+        if self.cutoff is not None and not (0 < self.cutoff < math.inf or (self.surfaces and self.cutoff == 0)):
             raise InputError(f"the cutoff must be a positive length, not {self.cutoff:g}")
         for (a, b), cutoff in self.pairs.items():
             if not 0 <= cutoff < math.inf or self.pairs.get((b, a), cutoff) != cutoff:
                 raise InputError(f"the pair {a}:{b} needs one cutoff, finite and not negative")
         if self.centers and (self.pairs or self.cutoff is None):
             raise InputError("contacts between centres need one cutoff, and none for pairs of types")
+        if self.centers and (self.hbonds or self.surfaces or self.through or self.min_contacts > 1):
+            raise InputError("a centre is one point, with no hydrogens, radius or several contacts; drop --centers")
+        if self.through and not has_contacts:
+            raise InputError("--through needs a --cutoff within which particles are neighbours")
+        if (self.coordination or self.min_contacts > 1) and not (has_contacts or self.bonds):
+            raise InputError("there are no contacts or bonds to count; give a cutoff")
 
     @property
     def needs_molecules(self) -> bool:
         return self.whole_molecules or self.centers
+
+    @property
+    def counts_links(self) -> bool:
+        return self.through or self.min_contacts > 1 or self.coordination is not None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether contacts go by distance alone, and so can be joined as they are found."""
+        return not (self.counts_links or self.hbonds or self.surfaces)
 
 
 def sites_of(frame: Frame, rules: Rules, *, every_link: bool = False) -> Sites:
@@ -54,24 +84,107 @@ def sites_of(frame: Frame, rules: Rules, *, every_link: bool = False) -> Sites:
     Without `every_link`, a rule may give just enough links for the same clusters.
     """
     links: list[Iterable[LinkBatch]] = []
+    molecules = selected_molecules(frame) if rules.needs_molecules else None
+    if molecules:
+        links.append([holding_together(*molecules, frame.cell)])
+    if not rules.is_plain:
+        links.append(LinkBatch(*batch[:2]) for batch in graded_links(frame, rules, molecules))
+        return Sites(frame.selected_positions, frame.cell, None, chain(*links), None, selected_members(frame))
     if rules.bonds:
         links.append([LinkBatch(selected_bonds(frame))])
-    if rules.needs_molecules:
-        molecules = _selected_molecules(frame)
-        links.append([_holding_together(*molecules, frame.cell)])
-    if rules.centers:
-        links.append((_center_contacts if every_link else _center_clusters)(frame, molecules, rules))
-    pairs = frame.derived(repr(rules.pairs), lambda: _pair_cutoffs(frame, rules)) if rules.pairs else None
+    if rules.centers and molecules:
+        links.append((center_contacts if every_link else center_clusters)(frame, molecules, rules.cutoff))
     cutoff = None if rules.centers else rules.cutoff
+    pairs = _pair_cutoffs(frame, rules)
     return Sites(frame.selected_positions, frame.cell, cutoff, chain(*links), pairs, selected_members(frame))
+
+
+def graded_links(frame: Frame, rules: Rules, molecules: Molecules | None) -> Iterable[Graded]:
+    """All links but those that keep molecules whole."""
+    positions, cell, bonds = frame.selected_positions, frame.cell, []
+    if rules.bonds:
+        ends = selected_bonds(frame)
+        bonds = [Graded(ends, nearest_vectors(positions, ends, cell)[0], np.full(len(ends), -np.inf))]
+    if not rules.counts_links:
+        return chain(bonds, _contacts(frame, rules, molecules))
+    if rules.through:
+        arms = _arms_of_bridges(frame, rules)
+        links = joined([*bonds, with_at_least(rules.min_contacts, shared_neighbours(arms), positions, cell)])
+        counted = arms.pairs[:, 1]
+    else:
+        links = _each_once(chain(bonds, _contacts(frame, rules, molecules)), frame, rules.bonds or bool(rules.hbonds))
+        counted = links.pairs
+    if rules.coordination:
+        links = coordinated(links, counted, len(positions), rules.coordination)
+    if rules.min_contacts > 1 and not rules.through:
+        assert molecules is not None
+        links = with_at_least(rules.min_contacts, links, molecules.positions, cell, molecules.labels)
+    return [links]
+
+
+def _contacts(frame: Frame, rules: Rules, molecules: Molecules | None = None) -> Iterator[Graded]:
+    if rules.hbonds:
+        for pairs, vectors in hydrogen_bonds(frame, rules.hbonds):
+            yield Graded(pairs, np.asarray(vectors), np.full(len(pairs), -np.inf))
+    if rules.cutoff is None and not rules.pairs:
+        return
+    sites = Sites(frame.selected_positions, frame.cell, rules.cutoff, pairs=_pair_cutoffs(frame, rules))
+    batches: Iterable[LinkBatch] = contact_links(sites)
+    if rules.surfaces:
+        assert frame.radii is not None
+        radii = frame.pick(frame.radii).astype(float)
+        batches = candidates(sites.positions, radii, sites.cell, max([rules.cutoff or 0, *rules.pairs.values()]))
+    elif rules.centers and molecules:
+        batches = center_contacts(frame, molecules, rules.cutoff)
+    elif rules.counts_links and not rules.through:
+        check_density(sites)
+    for pairs, vectors in batches:
+        assert vectors is not None
+        gaps, limits = (
+            np.sqrt(np.einsum("ij,ij->i", vectors, vectors)),
+            -np.inf if rules.cutoff is None else rules.cutoff,
+        )
+        if rules.surfaces:
+            gaps -= radii[pairs[:, 0]] + radii[pairs[:, 1]]
+        found = Graded(pairs, vectors, gaps)
+        if sites.pairs:
+            own = sites.pairs.cutoffs[sites.pairs.kinds[pairs[:, 0]], sites.pairs.kinds[pairs[:, 1]]]
+            found, limits = (
+                Graded(pairs, vectors, np.where(np.isnan(own), gaps, -np.inf)),
+                np.nan_to_num(own, nan=limits),
+            )
+        yield found.take(gaps < limits) if rules.surfaces else found
+
+
+def _each_once(batches: Iterable[Graded], frame: Frame, may_repeat: bool) -> Graded:
+    return with_at_least(1, joined(batches), frame.selected_positions, frame.cell) if may_repeat else joined(batches)
+
+
+def _arms_of_bridges(frame: Frame, rules: Rules) -> Graded:
+    """Contacts from a particle of the group `through`, to a selected one by its place in the selection."""
+    bridges, n = frame.groups["through"], frame.particles.n
+    is_bridge, place = np.zeros(n, bool), np.full(n, -1)
+    is_bridge[bridges], place[frame.pick(np.arange(n))] = True, np.arange(frame.n_selected)
+    both = replace(frame, selected=np.flatnonzero(is_bridge | (place >= 0)))
+    is_bridge, place = both.pick(is_bridge), both.pick(place)
+
+    def useful(pairs: np.ndarray) -> np.ndarray:
+        return is_bridge[pairs[:, 0]] & (place[pairs[:, 1]] >= 0)
+
+    batches = (each.take(useful(each.pairs) | useful(each.pairs[:, ::-1])) for each in _contacts(both, rules))
+    near = _each_once(batches, both, bool(rules.hbonds))
+    arms = joined(
+        each.take(useful(each.pairs)) for each in (near, Graded(near.pairs[:, ::-1], -near.vectors, near.onsets))
+    )
+    return arms._replace(pairs=np.column_stack([arms.pairs[:, 0], place[arms.pairs[:, 1]]]))
 
 
 def sites_for_any_cutoff(frame: Frame, rules: Rules) -> Sites:
     """What contacts are measured between, with the links that hold whatever the cutoff."""
     if not rules.centers:
         return sites_of(frame, rules)
-    molecules, cell = _selected_molecules(frame), frame.cell
-    molecule, centers = _centers(frame, molecules)
+    molecules, cell = selected_molecules(frame), frame.cell
+    molecule, centers = centers_of(frame, molecules)
     links = []
     if rules.bonds:
         bonds, arms = selected_bonds(frame), molecules.positions - centers[molecule]
@@ -110,55 +223,11 @@ def _members(molecules: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(np.column_stack([order, molecules[order]]), np.int32)
 
 
-class _Molecules(NamedTuple):
-    labels: np.ndarray  # of the selected particles
-    positions: np.ndarray  # theirs, with each molecule whole
-    winding: np.ndarray  # of each label
+def _pair_cutoffs(frame: Frame, rules: Rules) -> PairCutoffs | None:
+    return frame.derived(repr(rules.pairs), lambda: _kinds_and_cutoffs(frame, rules)) if rules.pairs else None
 
 
-def _selected_molecules(frame: Frame) -> _Molecules:
-    molecules = whole_molecules(frame)
-    return _Molecules(frame.pick(molecules.labels), frame.pick(molecules.stitched), molecules.winding)
-
-
-def _holding_together(labels: np.ndarray, whole: np.ndarray, winding: np.ndarray, cell: Cell) -> LinkBatch:
-    """Links from each group's first particle, which keep it in the shape it has in `whole`, and repeat it."""
-    first = first_members(labels, len(winding))
-    group, row = np.nonzero(winding.any(axis=2) & (first < len(labels))[:, None])
-    pairs = np.vstack([np.column_stack([first[labels], np.arange(len(labels))]), np.column_stack([first[group]] * 2)])
-    return LinkBatch(pairs, np.vstack([whole - whole[first[labels]], winding[group, row] @ cell.vectors]))
-
-
-def _center_contacts(frame: Frame, molecules: _Molecules, rules: Rules) -> Iterable[LinkBatch]:
-    """A contact of two centres links the first particles of their molecules."""
-    molecule, centers = _centers(frame, molecules)
-    first = first_members(molecule, len(centers))
-    arms = molecules.positions[first] - centers
-    for pairs, vectors in contact_links(Sites(centers, frame.cell, rules.cutoff)):
-        yield LinkBatch(first[pairs], vectors + arms[pairs[:, 1]] - arms[pairs[:, 0]])
-
-
-def _center_clusters(frame: Frame, molecules: _Molecules, rules: Rules) -> Iterable[LinkBatch]:
-    molecule, centers = _centers(frame, molecules)
-    found, _ = measure(Sites(centers, frame.cell, rules.cutoff))
-    moved = molecules.positions + (found.stitched - centers)[molecule]
-    return [_holding_together(found.labels[molecule], moved, found.winding, frame.cell)]
-
-
-def _centers(frame: Frame, molecules: _Molecules) -> tuple[np.ndarray, np.ndarray]:
-    """Each selected particle's molecule, from 0, and the centres of the molecules' selected particles."""
-    labels, whole, winding = molecules
-    present, molecule = np.unique(labels, return_inverse=True)
-    if winding[present].any():
-        raise InputError("a molecule is bonded to its own periodic image, so it has no centre; use bonds instead")
-    masses = np.ones(len(labels)) if frame.particles.masses is None else frame.pick(frame.particles.masses)
-    total = np.bincount(molecule, masses)
-    if not (total > 0).all():
-        raise InputError("a molecule's selected particles have no mass, so it has no centre; select others")
-    return molecule, np.column_stack([np.bincount(molecule, masses * along) / total for along in whole.T])
-
-
-def _pair_cutoffs(frame: Frame, rules: Rules) -> PairCutoffs:
+def _kinds_and_cutoffs(frame: Frame, rules: Rules) -> PairCutoffs:
     names = sorted({name for pair in rules.pairs for name in pair})
     kinds = np.zeros(frame.particles.n, np.int32)
     for kind, name in enumerate(names, 1):

@@ -2,20 +2,26 @@
 
 import math
 import sys
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from functools import cache
+from itertools import chain, pairwise
 
 import numpy as np
 
 from caspa_cli.engine.clusters._forest import Forest
-from caspa_cli.engine.clusters.measure import Census, Sites, add_links, take_census
+from caspa_cli.engine.clusters.measure import Census, LinkBatch, Sites, add_links, take_census
+from caspa_cli.engine.frame import Frame
 from caspa_cli.engine.geometry._grid import Grid
 from caspa_cli.engine.geometry._search import Neighbours
 from caspa_cli.engine.geometry.cell import Cell
 from caspa_cli.engine.geometry.positions import make_grid
 from caspa_cli.engine.links._contacts import Contacts
 from caspa_cli.engine.links._tree import BoxTree
+from caspa_cli.engine.links.bodies import holding_together, selected_molecules
 from caspa_cli.engine.links.contacts import contact_links
+from caspa_cli.engine.links.counting import Graded, joined
+from caspa_cli.engine.links.rules import Rules, graded_links, selected_members, sites_for_any_cutoff
 
 _GROWTH = 1.5  # of the reach, from one shell to the next
 _FIRST_REACH = 0.9  # of the mean spacing, at about which percolation begins. It affects only the speed
@@ -82,8 +88,7 @@ def _shifts_within(cell: Cell, reach: float) -> np.ndarray:
     return np.ascontiguousarray(shifts[np.sign(shifts) @ (1, 2, 4) >= 0])
 
 
-def sweep(sites: Sites, cutoffs: Sequence[float], min_size: int) -> Iterator[Census]:
-    """The clusters at each of the ascending cutoffs."""
+def _sweep_by_distance(sites: Sites, cutoffs: Sequence[float], min_size: int) -> Iterator[Census]:
     growing = _Sweep(sites, cutoffs[0], cutoffs[-1], cutoffs[-1], _CROWDING_FOR_SWEEPS)
     remaining, census = list(cutoffs), None
     for reach, contacts, lengths in growing.shells():
@@ -99,11 +104,7 @@ def sweep(sites: Sites, cutoffs: Sequence[float], min_size: int) -> Iterator[Cen
                 yield (census := census or take_census(growing.forest, sites, min_size))
 
 
-def thresholds(sites: Sites, max_cutoff: float) -> list[float]:
-    """The lengths of the contacts that first make a cluster of dimension 1, 2 and 3.
-
-    Each is inf if none below the maximum does, and 0 if the links do so alone.
-    """
+def _thresholds_by_distance(sites: Sites, max_cutoff: float) -> list[float]:
     cell, positions = sites.cell, sites.positions
     cell.check_cutoff(max_cutoff)
     if not (len(positions) and cell.rank):
@@ -122,3 +123,48 @@ def thresholds(sites: Sites, max_cutoff: float) -> list[float]:
                 break
             found.append(float(lengths[order[used - 1]]))
     return found + [math.inf] * (3 - len(found))
+
+
+def _graded(frame: Frame, rules: Rules) -> tuple[Sites, Graded]:
+    """For a rule that lists its links: the sites with those that always hold, and the others in order of onset."""
+    molecules = selected_molecules(frame) if rules.needs_molecules else None
+    links = joined(graded_links(frame, rules, molecules))
+    held = [holding_together(*molecules, frame.cell)] if molecules else []
+    sites = Sites(frame.selected_positions, frame.cell, None, held, None, selected_members(frame))
+    return sites, links.take(np.argsort(links.onsets))
+
+
+def _forest_of(sites: Sites, grid: Grid) -> Forest:
+    add_links(forest := Forest(grid, None), sites.links)
+    return forest
+
+
+def sweep(frame: Frame, rules: Rules, cutoffs: Sequence[float], min_size: int) -> Iterator[Census]:
+    """The clusters at each of the ascending cutoffs, the last of which is that of `rules`."""
+    if rules.is_plain:
+        yield from _sweep_by_distance(sites_for_any_cutoff(frame, rules), cutoffs, min_size)
+        return
+    sites, (pairs, vectors, onsets) = _graded(frame, rules)
+    forest = _forest_of(sites, sites.search()[0])
+    for start, end in pairwise([0, *np.searchsorted(onsets, cutoffs)]):
+        add_links(forest, [LinkBatch(pairs[start:end], vectors[start:end])])
+        yield take_census(forest, sites, min_size)
+
+
+def thresholds(frame: Frame, rules: Rules) -> list[float]:
+    """The cutoffs above which there is a cluster of dimension 1, 2 and 3.
+
+    Each is inf if that of `rules` is not enough, and 0 if none is needed.
+    """
+    if rules.is_plain:
+        return _thresholds_by_distance(sites_for_any_cutoff(frame, rules), rules.cutoff or 0)
+    sites, (pairs, vectors, onsets) = _graded(frame, rules)
+    grid = sites.search()[0]
+
+    @cache
+    def dimension_with(count: int) -> int:
+        add_links(forest := _forest_of(sites, grid), [LinkBatch(pairs[:count], vectors[:count])])
+        return forest.max_dimension
+
+    needed = [bisect_left(range(len(pairs) + 1), d, key=dimension_with) for d in (1, 2, 3)]
+    return np.concatenate([[0], onsets.clip(0), [np.inf]])[needed].tolist()
