@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from caspa_cli.api.arrays import find_clusters as find_clusters
     from caspa_cli.api.arrays import find_domains as find_domains
     from caspa_cli.api.arrays import find_links as find_links
+    from caspa_cli.api.arrays import find_network as find_network
     from caspa_cli.api.coordinates import info as info
     from caspa_cli.api.coordinates import stitch as stitch
     from caspa_cli.api.reports import compare as compare
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from caspa_cli.api.reports import summary as summary
     from caspa_cli.api.studies import analyze as analyze
     from caspa_cli.api.studies import domains as domains
+    from caspa_cli.api.studies import network as network
     from caspa_cli.api.studies import profile as profile
     from caspa_cli.api.studies import rdf as rdf
     from caspa_cli.api.studies import sweep as sweep
@@ -31,20 +33,22 @@ if TYPE_CHECKING:
     from caspa_cli.engine.clusters.measure import Clusters as Clusters
     from caspa_cli.engine.domains.measure import Domains as Domains
     from caspa_cli.engine.links.listing import Links as Links
+    from caspa_cli.engine.networks.measure import Network as Network
     from caspa_cli.results.public import Results as Results
     from caspa_cli.results.public import read_results as read_results
 else:
     _NAMES_IN = {
         "api.analysis_base": "CaSPA",
-        "api.arrays": "find_clusters find_domains find_links",
+        "api.arrays": "find_clusters find_domains find_links find_network",
         "api.coordinates": "info stitch",
         "api.reports": "compare export merge plot summary",
-        "api.studies": "analyze domains profile rdf sweep thresholds",
+        "api.studies": "analyze domains network profile rdf sweep thresholds",
         "api.transformation": "Stitch",
         "api.universe": "load_universe",
         "engine.clusters.measure": "Clusters",
         "engine.domains.measure": "Domains",
         "engine.links.listing": "Links",
+        "engine.networks.measure": "Network",
         "results.public": "Results read_results",
     }
     _HOMES = {name: module for module, names in _NAMES_IN.items() for name in names.split()}

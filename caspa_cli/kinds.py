@@ -10,14 +10,16 @@ import numpy as np
 from caspa_cli.errors import InputError, listing, log
 from caspa_cli.reports import summary
 from caspa_cli.reports.compare import Matching
+from caspa_cli.reports.network import of_network
 from caspa_cli.reports.text import clusters as cluster_text
 from caspa_cli.reports.text import domains as domain_text
+from caspa_cli.reports.text import network as network_text
 from caspa_cli.reports.text.sections import Section
 from caspa_cli.reports.window import Window
 from caspa_cli.results.stored import Tables
 from caspa_cli.running.study import Study
 from caspa_cli.settings import Settings
-from caspa_cli.studies import analyze, domains, profile, rdf, sweep, thresholds
+from caspa_cli.studies import analyze, domains, network, profile, rdf, sweep, thresholds
 from caspa_cli.trajectory.settings import Reading
 
 
@@ -76,6 +78,14 @@ KINDS = {
         summary.of_domains,
         domain_text.sections,
         compared_as="domains",
+    ),
+    "network": Kind(
+        network.NetworkStudy,
+        network.NetworkSettings,
+        "network:network_figures",
+        of_network,
+        network_text.sections,
+        compared_as="network",
     ),
     "compare": Kind(None, Settings, "averages:compare_figures"),
 }

@@ -16,6 +16,7 @@ from caspa_cli.engine.frame import Frame, Particles
 from caspa_cli.engine.geometry.positions import checked_positions
 from caspa_cli.engine.links.listing import Links, list_links
 from caspa_cli.engine.links.rules import sites_of
+from caspa_cli.engine.networks.measure import Network, graph_of, measure_network
 from caspa_cli.errors import InputError
 
 
@@ -99,6 +100,24 @@ def find_links(
     return list_links(sites_of(*frame_and_rules(positions, cell, cutoff, **keywords), every_link=True))
 
 
+def find_network(
+    positions: ArrayLike, cell: ArrayLike | None, cutoff: float | None = None, **keywords: Unpack[Connectivity]
+) -> Network:
+    """How well one configuration percolates: its sol, dangling ends and backbone, and its conductivity.
+
+    The keywords are those of `find_links`. With `molecules`, those are the nodes.
+
+    >>> chain = find_network([[0, 0, 0], [1, 0, 1]], [2, 5, 5], cutoff=1.5)
+    >>> chain.n_critical_links, chain.conductivity.diagonal().round(6).tolist()
+    (2, [0.04, 0.0, 0.0])
+
+    Raises:
+        ValueError: if an argument is malformed, not finite, or past a limit, or the solver does not converge.
+    """
+    frame, rules = frame_and_rules(positions, cell, cutoff, **keywords)
+    return measure_network(frame, graph_of(frame, rules))[0]
+
+
 def find_domains(
     positions: ArrayLike,
     cell: ArrayLike | None,
@@ -108,6 +127,7 @@ def find_domains(
     periodic: str | bool | Sequence[bool] = "xyz",
     origin: ArrayLike | None = None,
     others: ArrayLike | None = None,
+    transport: bool = False,
 ) -> Domains:
     """Find the pieces of space inside and outside a level of one configuration's smoothed density.
 
@@ -119,6 +139,7 @@ def find_domains(
         periodic: letters of "xyz", which stand for a, b and c; "none"; or three flags.
         origin: (3,) the corner of the cell. Default zero.
         others: (K, 3) the particles around them, such as the solvent, which place the surface better.
+        transport: also measure each percolating domain's diffusivity, tortuosity and neck.
 
     Raises:
         ValueError: if an argument is malformed or not finite, or the grid would be past its limit.
@@ -131,7 +152,8 @@ def find_domains(
         if np.isnan(width):
             raise InputError("there are too few particles to choose a width from; give one")
     level = None if level is None else float(level)
-    return Density(points, box, n_dimensions, float(width), level, others=others, memory=available_memory()).domains
+    more: dict[str, Any] = {"others": others, "memory": available_memory(), "transport": transport}
+    return Density(points, box, n_dimensions, float(width), level, **more).domains
 
 
 def _check_count(name: str, count: object) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -42,7 +43,6 @@ def info(*files: Input, **options: Unpack[commands.Info]) -> dict[str, Any]:
 @dataclass(frozen=True, kw_only=True)
 class Viewing(Jobs):
     output: Path | None = setting(output_path(*WRITERS, *FIGURE_ENDINGS))
-    color: str | None = setting(one_of("cluster", "type", "dimension"))
     view: str | None = setting(one_of("along", "across", "x", "y", "z"))
     title: str | None = setting(text)
 
@@ -79,9 +79,15 @@ def stitch(*files: Input, **options: Unpack[commands.Stitch]) -> Any:
             from caspa_cli.figures.style import save
 
             frame, axes, dimension = stitcher.reader.map(stitcher.laid_out, frames)[0]
+            rules = stitcher.finder.rules
+            links = (
+                None
+                if rules.is_plain
+                else stitcher.reader.map(partial(stitcher.drawn_links, laid_out=frame), frames)[0]
+            )
             title = f"{Path(trajectory.name).name}  |  {selection}  |  frame {frame.index}, time {frame.time:g}"
             title = title if viewing.title is None else viewing.title
-            figure = snapshot(frame, stitcher.finder.rules, axes, dimension, viewing.color, viewing.view, title)
+            figure = snapshot(frame, rules, links, axes, dimension, settings.color, viewing.view, title)
             if output:
                 save(figure, output)
     if output:

@@ -25,6 +25,7 @@ from caspa_cli.running.study import Start, Study
 from caspa_cli.settings import FIGURE_ENDINGS, RESULT_ENDINGS, Settings, output_path, setting, whole
 from caspa_cli.studies.analyze import Analyze, AnalyzeSettings
 from caspa_cli.studies.domains import DomainSettings, DomainStudy
+from caspa_cli.studies.network import NetworkSettings, NetworkStudy
 from caspa_cli.studies.profile import Profile, ProfileSettings
 from caspa_cli.studies.rdf import Rdf, RdfSettings
 from caspa_cli.studies.sweep import Sweep, SweepSettings
@@ -97,6 +98,14 @@ def _run(
     return Results(tables, running.load)
 
 
+def _with_table_asked_for(options: Mapping[str, Any], running: Running) -> Mapping[str, Any]:
+    for table in ("labels", "links"):
+        if options.get(table) and running.output == STANDARD_OUTPUT and running.table != table:
+            raise UsageError(f"--{table} needs a result file; give -o, or print it with --table {table}")
+    implied = {"labels": "labels", "links": "links", "events": "track"}.get(running.table or "")
+    return {**options, implied: True} if implied else options
+
+
 @command
 def analyze(*files: Input, **options: Unpack[commands.Analyze]) -> Results:
     """The clusters of each frame, with their dimensions, lengths and axes, as ``caspa analyze`` finds them.
@@ -110,15 +119,24 @@ def analyze(*files: Input, **options: Unpack[commands.Analyze]) -> Results:
     Returns:
         `clusters` and `frames`, and if asked for `events`, `labels`, `composition` and `links`.
     """
-    settings, running = AnalyzeSettings.among(options), Running.among(options)
-    for table in ("labels", "links"):
-        if getattr(settings, table) and running.output == STANDARD_OUTPUT and running.table != table:
-            raise UsageError(f"--{table} needs a result file; give -o, or print it with --table {table}")
-    if running.table == "composition" and not settings.species:
+    running = Running.among(options)
+    if running.table == "composition" and not options.get("species"):
         raise UsageError("--table composition needs --species")
-    if implied := {"labels": "labels", "links": "links", "events": "track"}.get(running.table or ""):
-        settings = AnalyzeSettings.among({**options, implied: True})
+    settings = AnalyzeSettings.among(_with_table_asked_for(options, running))
     return _run(Analyze, settings, running, files, options)
+
+
+@command
+def network(*files: Input, **options: Unpack[commands.Network]) -> Results:
+    """How well each frame percolates: sol, dangling ends and backbone, critical links, and the conductivity.
+
+    >>> network("gel.dump", bond_file="gel.bonds").frames["f_backbone"]
+
+    Returns:
+        `frames` and `degrees`, and if asked for `labels` and `links`.
+    """
+    running = Drawn.among(options)
+    return _run(NetworkStudy, NetworkSettings.among(_with_table_asked_for(options, running)), running, files, options)
 
 
 @command

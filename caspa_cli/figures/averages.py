@@ -23,6 +23,9 @@ from caspa_cli.results.tables import DIMENSIONS
 _DISTANCES = ("from the centre", "from the axis", "from the midplane")
 _LITTLE = 0.05  # of the clusters' particles; a dimension that holds less gets no panel
 _BESIDE_THE_PROBABILITIES = {
+    "f_backbone": "share of the nodes on the backbone",
+    "conductivity": "conductivity",
+    "mean_degree": "links per node",
     "gel_fraction": "gel fraction",
     "largest_fraction": "fraction in the largest cluster",
     "sol_weight_mean_size": "weight average of the sol",

@@ -13,20 +13,28 @@ from caspa_cli.engine.frame import Frame
 from caspa_cli.engine.geometry.cell import OPEN
 from caspa_cli.engine.links.contacts import contact_links
 from caspa_cli.engine.links.rules import Rules, sites_of
+from caspa_cli.engine.networks.measure import ROLES
 from caspa_cli.engine.species import species_of
 from caspa_cli.errors import log
 from caspa_cli.figures.scene import add_scale_bar, cell_edges, dot, legend_below, scene, tilted
-from caspa_cli.figures.style import COLORS, GREY, PALETTE, Panel, compose, dimension_handles
+from caspa_cli.figures.style import COLORS, GREY, PALETTE, ROLE_COLORS, Panel, compose, dimension_handles
 from caspa_cli.results.tables import DIMENSIONS
 
 MOST_LINES = 300_000
 
 
 def snapshot(
-    frame: Frame, rules: Rules, axes: np.ndarray, dimension: int, color: str | None, view: str | None, title: str
+    frame: Frame,
+    rules: Rules,
+    links: np.ndarray | None,
+    axes: np.ndarray,
+    dimension: int,
+    color: str | None,
+    view: str | None,
+    title: str,
 ) -> Figure:
-    """`axes` and `dimension` are those of the largest cluster."""
-    lines = np.vstack([_contacts(frame, rules), _bonds(frame, rules)])
+    """`axes` and `dimension` are those of the largest cluster. `links` are given if distances do not tell them."""
+    lines = np.vstack([_contacts(frame, rules), _bonds(frame, rules)]) if links is None else links[:MOST_LINES]
     turn = _view(frame, axes, dimension, view)
     width, height = (
         np.ptp(np.vstack([frame.positions, cell_edges(frame.cell).reshape(-1, 3)]) @ turn[:2].T, axis=0) + 1e-9
@@ -88,6 +96,9 @@ def _colors(frame: Frame, color: str | None) -> tuple[np.ndarray, list[Line2D]]:
     color = color or (
         "cluster" if "track" in frame.columns or len(np.unique(cluster[dimension > 0])) > 1 else "dimension"
     )
+    if color == "role":
+        colors = np.array([to_rgb(each) for each in ROLE_COLORS])[frame.columns["role"].clip(0)]
+        return colors, [dot(*each) for each in zip(ROLE_COLORS[::-1], ROLES[::-1], strict=True)]
     if color == "type":
         species = species_of(frame.particles, "name" if "types" in frame.particles.guesses else "type")
         present, codes = np.unique(species.codes, return_inverse=True)
@@ -125,11 +136,16 @@ def _draw(figure: Any, frame: Frame, lines: np.ndarray, view: np.ndarray, color:
         nearness = (seen[:, 2] - seen[:, 2].min()) / depth if depth > 1e-9 * np.ptp(seen) else np.ones(len(seen))
         colors, handles = _colors(frame, color)
         colors = 1 - (1 - colors) * (0.45 + 0.55 * nearness[:, None])  # farther is paler
-        contacts = LineCollection(list(seen[lines][..., :2]), colors=colors[lines[:, 0]], linewidths=0.3, alpha=0.5)
+        role = frame.columns.get("role", np.zeros(len(seen), int))
+        lines = lines[np.argsort(role[lines].min(axis=1), kind="stable")]
+        fainter = lines[np.arange(len(lines)), role[lines].argmin(axis=1)]
+        widths, alpha = (np.array([0.3, 0.6, 1.3])[role[fainter].clip(0)], 1) if color == "role" else (0.3, 0.5)
+        contacts = LineCollection(list(seen[lines][..., :2]), colors=colors[fainter], linewidths=widths, alpha=alpha)
         contacts.set_rasterized(len(lines) > 2000)
         axes.add_collection(contacts)
-        order = np.argsort(seen[:, 2])
-        area = np.clip(25_000 / len(seen), 0.3, 20) * np.where(frame.columns["cluster"] < 0, 0.5, 1)[order]
+        order = np.lexsort((seen[:, 2], role))
+        scales = np.where(role == 2, 0.5, 0.2) if color == "role" else np.where(frame.columns["cluster"] < 0, 0.5, 1)
+        area = np.clip(25_000 / len(seen), 0.3, 20) * scales[order]
         axes.scatter(
             seen[order, 0], seen[order, 1], area, colors[order], linewidths=0, zorder=2, rasterized=len(seen) > 2000
         )

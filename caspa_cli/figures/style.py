@@ -25,6 +25,7 @@ COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7")
 MARKERS = ("o", "s", "^", "D")
 GREY = "#999999"
 PALETTE = (*COLORS, "#E69F00", "#56B4E9", "#000000", "#8C510A", "#6A3D9A", "#B8B800")  # for species and clusters
+ROLE_COLORS = ("#D9D9D9", "#9CCFEF", "#D55E00")  # sol, dangling ends and backbone
 WIDTH = 8.0  # inches
 _ONE_AT_A_TIME = threading.RLock()  # the settings are global, and two threads would restore each other's
 

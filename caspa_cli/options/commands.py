@@ -71,6 +71,24 @@ class Analyze(shared.Clustering, shared.Study, total=False):
     ]
 
 
+class Network(shared.RulesWithCutoff, shared.Study, shared.Figure, total=False):
+    """How well it percolates: backbone, critical links and conductivity.
+
+    The nodes are the selected particles, or the molecules where those are kept whole. Every link conducts 1.
+
+    Examples:
+      caspa network gel.dump --bond-file gel.bonds -o network.csv --figure network.png
+      caspa network topol.tpr traj.xtc -s "name OW" --hbonds gromacs -o water.h5
+    """
+
+    labels: Annotated[Flag, Option(OUTPUT, "Also store each particle's role: sol, dangling or backbone.")]
+    links: Annotated[Flag, Option(OUTPUT, "Also store every link, and whether it is of the backbone.")]
+    species: Annotated[shared.Species, Option(OUTPUT, "Of the degrees. Default: molecule, name or type, as suits.")]
+    table: Annotated[
+        Literal["frames", "degrees", "labels", "links"] | None, Option(OUTPUT, "For standard output. Default: frames.")
+    ]
+
+
 class Sweep(shared.DrawnStudy, shared.Rules, shared.MinSize, total=False):
     """The frame table at many cutoffs, to see whether a conclusion depends on the cutoff.
 
@@ -130,6 +148,7 @@ class Domains(shared.Study, shared.Figure, total=False):
 
     width: Annotated[Length, Option(ANALYSIS, "Of the Gaussian that smooths the density. Default: the spacing.", "W")]
     level: Annotated[Number, Option(ANALYSIS, "Number density at the surface. Default: by the lever rule.", "RHO")]
+    transport: Annotated[Flag, Option(ANALYSIS, "Add each percolating domain's diffusivity, tortuosity and neck.")]
     mesh: Annotated[File, Option(OUTPUT, "Also write one frame's surface for a viewer: .ply or .vtk.")]
     surface_frame: Annotated[Count, Option(OUTPUT, "The frame for --figure and --mesh. Default: the last.", "N")]
     table: Annotated[Literal["domains", "frames"] | None, Option(OUTPUT, "For standard output. Default: domains.")]
@@ -155,7 +174,7 @@ class Stitch(shared.Clustering, shared.Trajectory, shared.Jobs, shared.Title, to
     repeat: Annotated[Count, Option(OUTPUT, "Tile each percolating cluster N times along each of its windings.", "N")]
     track: Annotated[Flag, Option(OUTPUT, "Add the column track, which keeps a cluster's colour through a movie.")]
     color: Annotated[
-        Literal["cluster", "type", "dimension"] | None,
+        Literal["cluster", "type", "dimension", "role"] | None,
         Option(OUTPUT, "Of a picture. Default: dimension, or cluster if several percolate."),
     ]
     view: Annotated[
@@ -180,7 +199,7 @@ class Plot(shared.TimeRange, shared.Title, total=False):
     """Draw a result, or make a self-contained HTML report.
 
     The figures of clusters are lengths, fractions, sizes, shapes, composition, gel and lineage. Those of domains are
-    phases and volumes.
+    phases and volumes, and those of a network roles and degrees.
 
     Examples:
       caspa plot run.csv -o report.html
@@ -233,7 +252,7 @@ class Export(shared.TimeRange, total=False):
 
 
 _BY_ARGUMENTS: dict[str, list[Any]] = {
-    "FILE...": [Info, Rdf, Analyze, Sweep, Thresholds, Profile, Domains, Stitch],
+    "FILE...": [Info, Rdf, Analyze, Network, Sweep, Thresholds, Profile, Domains, Stitch],
     "RESULT": [Summary, Plot, Export],
     "RESULT...": [Compare, Merge],
 }

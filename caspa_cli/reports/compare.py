@@ -17,7 +17,7 @@ from caspa_cli.results.estimates import estimate
 from caspa_cli.results.stored import Tables
 from caspa_cli.results.tables import FORMAT_VERSION, table_of
 
-_MEASURED_KEYS = ("cutoff", "volume", "n_particles", "density")
+_MEASURED_KEYS = ("cutoff", "volume", "n_particles", "n_nodes", "density")
 _NOT_AVERAGED = ("frame", "time", "cutoff", "phase")
 
 
@@ -53,7 +53,7 @@ class _Run:
             raise InputError(
                 f"{self.tables.name} has no {name}; analyse it again with this version, or compare by a tag"
             )
-        return f"{value:.12g}" if name in ("cutoff", "n_particles") else f"{value:.6g}"
+        return f"{value:.12g}" if name in ("cutoff", "n_particles", "n_nodes") else f"{value:.6g}"
 
 
 def compare(
@@ -112,7 +112,7 @@ def _runs_in(tables: Tables, matching: Matching, begin: float | None, end: float
         series = {name: frames["max_dimension"] >= d for d, name in enumerate(PROBABILITIES, 1)}
         series |= {name: frames[name] for name in frames.dtype.names or () if name not in _NOT_AVERAGED}
         if window.has("volume"):
-            series["density"] = frames["n_particles"] / frames["volume"]
+            series["density"] = frames["n_nodes" if window.has("n_nodes") else "n_particles"] / frames["volume"]
         means = {name: (mean.mean, mean.error) for name, values in series.items() for mean in [estimate(values)]}
         phases = Counter(frames["phase"].tolist() if window.has("phase") else ())
         yield _Run(tables, matching, cutoff or tables.provenance["settings"].get("cutoff"), len(frames), means, phases)

@@ -14,7 +14,7 @@ def is_gelling(window: Window) -> bool:
     frames = window.frames[:: np.sign(window.step)]
     if (np.diff(frames["time"]) < 0).any():  # several runs
         return False
-    if window.has("n_bonds") and frames["n_bonds"][-1] > frames["n_bonds"][0] and drifts(frames["n_bonds"]):
+    if (bonds := bond_counts(window))[-1] > bonds[0] and drifts(bonds):
         return True
     percolates = frames["max_dimension"] > 0
     letters = window.provenance.get("periodic") or window.provenance["settings"]["periodic"] or "xyz"
@@ -31,7 +31,13 @@ def gel_point(window: Window) -> int | None:
 
 
 def gel_fractions(frames: np.ndarray) -> np.ndarray:
-    return frames["f1"] + frames["f2"] + frames["f3"]
+    return 1 - frames["f_sol"] if "f_sol" in (frames.dtype.names or ()) else frames["f1"] + frames["f2"] + frames["f3"]
+
+
+def bond_counts(window: Window) -> np.ndarray:
+    """In order of time; zero if bonds are not what connects."""
+    name = next(filter(window.has, ("n_bonds", "n_links")), None) if window.provenance["settings"]["bonds"] else None
+    return window.frames[name][:: np.sign(window.step)] if name else np.zeros(len(window), int)
 
 
 def gel_summary(window: Window, sums: ClusterSums) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from caspa_cli.reports.window import Window, add_by_frame
 from caspa_cli.results.estimates import estimate, ratio_estimate
 
 _MEASURES = ("volume", "area", "thickness", "euler")
+_OF_TRANSPORT = ("tortuosity", "neck")
 _FOR_MOLECULES = ("n_molecules", "smooth_area")
 
 
@@ -35,7 +36,8 @@ def phase_intervals(window: Window) -> list[dict[str, Any]]:
 
 def shapes(window: Window) -> list[dict[str, Any]]:
     """For each side and shape, the count per frame and the means over such domains. The inside comes first."""
-    columns = [*_MEASURES, *_FOR_MOLECULES * window.has("n_molecules")]
+    columns = [*_MEASURES, *_OF_TRANSPORT * bool(window.provenance["settings"].get("transport"))]
+    columns += _FOR_MOLECULES * window.has("n_molecules")
     sums: dict[tuple[str, str], np.ndarray] = defaultdict(lambda: np.zeros((1 + len(columns), len(window))))
     for rows, places in window.chunks("domains", ["side", "shape", *columns]):
         for side, shape in set(rows[["side", "shape"]].tolist()):

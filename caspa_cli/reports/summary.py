@@ -30,7 +30,7 @@ def mean_of(frames: np.ndarray, column: str) -> Estimate:
     return estimate(frames[column], *((0, 1) if column in FRACTIONS else (-np.inf if column == "euler" else 0,)))
 
 
-def _heading(window: Window) -> dict[str, Any]:
+def heading(window: Window) -> dict[str, Any]:
     times = window.frames["time"]
     return {
         "kind": window.tables.kind,
@@ -39,6 +39,10 @@ def _heading(window: Window) -> dict[str, Any]:
         "units": window.provenance["units"],
         "n_dimensions": window.n_dimensions,
     }
+
+
+def by_max_dimension(dimensions: np.ndarray) -> dict[str, Estimate]:
+    return {str(d): estimate(dimensions == d, 0, 1) for d in range(4)}
 
 
 def of_clusters(window: Window) -> dict[str, Any]:
@@ -69,12 +73,10 @@ def _state(window: Window, sums: ClusterSums) -> dict[str, Any]:
     as_micelles = are_micelles(window, np.array(by_number["value"]), np.array(by_number["count"]))
     composition = CompositionSums(window) if "composition" in window.tables.dtypes else None
     return {
-        **_heading(window),
+        **heading(window),
         "morphology": morphology(window, sums.shape_shares, as_micelles),
         "means": {name: mean_of(frames, name) for name in (*AVERAGED, *filter(window.has, AVERAGED_IF_THERE))},
-        "frames_by_max_dimension": {
-            str(d): estimate((frames["max_dimension"] == d) & (frames["n_clusters"] > 0), 0, 1) for d in range(4)
-        },
+        "frames_by_max_dimension": by_max_dimension(np.where(frames["n_clusters"] > 0, frames["max_dimension"], -1)),
         "frames_without_clusters": float((frames["n_clusters"] == 0).mean()),
         "largest_cluster": {
             KEYS_OF_DIMENSIONS[d]: {f"lambda{k + 1}": estimate(lengths[:, k], 0) for k in range(3 - d)}
@@ -97,7 +99,7 @@ def of_domains(window: Window) -> dict[str, Any]:
     shares = phases.phase_shares(window)
     of_means = warnings.of_means([means[x] for x in _SHOWN_OF_DOMAINS], [x for x in drifting if x in _SHOWN_OF_DOMAINS])
     return {
-        **_heading(window),
+        **heading(window),
         "width": window.provenance["settings"]["width"],
         "phase": next(iter(shares)),
         "phases": shares,

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator
 import numpy as np
 
 from caspa_cli.errors import AGAIN, counted, frame_named_in
-from caspa_cli.reports.gel import gel_fractions, gel_point
+from caspa_cli.reports.gel import bond_counts, gel_fractions, gel_point
 from caspa_cli.reports.window import Window
 from caspa_cli.results.estimates import Estimate
 from caspa_cli.results.stored import shard_warning
@@ -42,7 +42,7 @@ def of_a_gel(window: Window) -> Iterator[str]:
     if at is None:
         return
     n_after = len(window) - at if window.step > 0 else at + 1
-    keeps_its_bonds = window.has("n_bonds") and frames["n_bonds"][-1] and (np.diff(frames["n_bonds"]) >= 0).all()
+    keeps_its_bonds = (bonds := bond_counts(window))[-1] and (np.diff(bonds) >= 0).all()
     late = gel_fractions(frames)[-max(2, len(frames) // 5) :]
     change = np.polyfit(np.linspace(0, 1, len(late)), late, 1)[0]
     if n_after < _FEW_SAMPLES and not keeps_its_bonds:

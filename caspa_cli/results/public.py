@@ -35,6 +35,7 @@ class Results:
         labels: a row for each selected particle in each frame.
         composition: a row for each species in each cluster.
         links: a row for each link in each frame.
+        degrees: a row for each species and number of links in each frame, from ``caspa network``.
         thresholds: a row for each frame, from ``caspa thresholds``.
         rdf: a row for each bin, from ``caspa rdf``.
         profile: a row for each dimension, species and distance.
@@ -49,6 +50,7 @@ class Results:
     labels = _Table()
     composition = _Table()
     links = _Table()
+    degrees = _Table()
     thresholds = _Table()
     rdf = _Table()
     profile = _Table()

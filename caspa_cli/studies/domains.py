@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from caspa_cli.engine.compute.limits import available_memory
+from caspa_cli.engine.conduction.solve import COMPONENTS
 from caspa_cli.engine.domains.hydrogens import has_hydrogens, light_particles
 from caspa_cli.engine.domains.measure import Density, Domains
 from caspa_cli.engine.domains.voxels import mean_spacing
@@ -21,7 +22,7 @@ from caspa_cli.errors import InputError, counted, log, warn
 from caspa_cli.formats.source import Requirements, evenly
 from caspa_cli.running.parts import Part
 from caspa_cli.running.study import Start, Study
-from caspa_cli.settings import Settings, length, positive, setting
+from caspa_cli.settings import Settings, flag, length, positive, setting
 from caspa_cli.studies.domain_warnings import check_domains
 from caspa_cli.studies.holes import with_holes_filled
 from caspa_cli.trajectory.reader import FrameReader
@@ -54,6 +55,9 @@ FRAMES = np.dtype(
         *[("density_inside", "f4"), ("density_outside", "f4"), ("n_molecules", "i8")],
     ]
 )
+WITH_TRANSPORT = np.dtype(
+    [*DOMAINS.descr, *((f"diffusivity_{name}", "f4") for name in COMPONENTS), ("tortuosity", "f4"), ("neck", "f4")]
+)
 _SAMPLED_FRAMES = 3
 
 
@@ -61,17 +65,19 @@ _SAMPLED_FRAMES = 3
 class DomainSettings(Settings):
     width: Length | None = setting(length)
     level: float | None = setting(positive)
+    transport: bool = setting(flag, False, match="parts")
 
 
 class DomainStudy(Study):
     kind = "domains"
-    tables = {"domains": DOMAINS, "frames": FRAMES}
+    tables = {"domains": WITH_TRANSPORT, "frames": FRAMES}
 
     def __init__(self, start: Start, settings: DomainSettings) -> None:
         samples = "" if start.trajectory.is_pipe else "a few frames are sampled"
         # The unselected particles place the surface, and may fill its holes.
         needs = Requirements(may_be_empty=True, all_frames=samples, unselected=True)
         self.reader, self._level = FrameReader(start.trajectory, start.selection, needs), settings.level
+        self._transport = settings.transport
         frames = self.reader.frames if samples else self.reader.frames[:1]
         self._sampled = [frames[k] for k in evenly(len(frames), _SAMPLED_FRAMES)]
         self._has_hydrogens = self.reader.map(has_hydrogens, frames[:1])[0]
@@ -84,6 +90,10 @@ class DomainStudy(Study):
         if guess := self.reader.first().guess("molecules"):  # only the counts of molecules rest on it
             warn("molecules", f"{start.trajectory.files.first_path} {guess}", logging.INFO)
         self.settings = settings.recorded(None, width=self._width, auto_width=not settings.width)
+
+    @property
+    def dtypes(self) -> dict[str, np.dtype]:
+        return self.tables if self._transport else self.tables | {"domains": DOMAINS}
 
     def _choose_width(self) -> float:
         """The smallest spacing in a few frames, since a run may begin as a gas."""
@@ -108,11 +118,16 @@ class DomainStudy(Study):
         points = frame.selected_positions[frame.pick(counted)] if selected_only else frame.positions[counted]
         return mean_spacing(checked_positions(points, frame.cell), frame.cell, frame.n_dimensions)
 
-    def density(self, frame: Frame) -> Density:
+    def density(self, frame: Frame, transport: bool = False) -> Density:
         counted = self._counted(frame)
         is_other = counted.copy()
         is_other[slice(None) if frame.selected is None else frame.selected] = False
-        more = {"counted": frame.pick(counted), "others": frame.positions[is_other], "memory": available_memory()}
+        more: dict[str, Any] = {
+            "counted": frame.pick(counted),
+            "others": frame.positions[is_other],
+            "memory": available_memory(),
+        }
+        more["transport"] = transport
         return Density(frame.selected_positions, frame.cell, frame.n_dimensions, self._width, self._level, **more)
 
     def named(self, frame: Frame, density: Density) -> Domains:
@@ -128,7 +143,7 @@ class DomainStudy(Study):
         return Part(block, [("domains", np.concatenate(domains)), ("frames", np.array(list(frames), FRAMES))])
 
     def _rows(self, frame: Frame) -> tuple[np.ndarray, tuple[Any, ...]]:
-        found = self.named(frame, self.density(frame))
+        found = self.named(frame, self.density(frame, self._transport))
         if frame.index == self._sampled[-1]:  # a run may begin as anything
             check_domains(frame, found, self.reader.trajectory.length_unit)
         return _domain_rows(frame, found), _frame_row(frame, found)
@@ -147,13 +162,17 @@ class DomainStudy(Study):
 
 
 def _domain_rows(frame: Frame, found: Domains) -> np.ndarray:
-    rows = np.empty(len(found), DOMAINS)
+    rows = np.empty(len(found), DOMAINS if found.diffusivity is None else WITH_TRANSPORT)
     rows["frame"], rows["time"], rows["domain"] = frame.index, frame.time, np.arange(len(found))
     for name in ("side", "dimension", *(name for name, _ in _MEASURES)):
         rows[name] = getattr(found, name)
     for name, values in zip(_WINDINGS, found.winding.reshape(-1, 9).T, strict=True):
         rows[name] = values
     rows["n_molecules"], rows["smooth_area"] = _count_molecules(frame, found), found.smooth_area
+    if found.diffusivity is not None:
+        rows["tortuosity"], rows["neck"] = found.tortuosity, found.neck
+        for name, (i, j) in COMPONENTS.items():
+            rows[f"diffusivity_{name}"] = found.diffusivity[:, i, j]
     return rows
 
 

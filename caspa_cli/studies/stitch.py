@@ -9,11 +9,14 @@ from caspa_cli.engine.clusters.measure import Clusters
 from caspa_cli.engine.compute.limits import available_memory
 from caspa_cli.engine.frame import Frame, Particles, facts
 from caspa_cli.engine.geometry.cell import OPEN, Cell
+from caspa_cli.engine.links.listing import list_links
 from caspa_cli.engine.links.molecules import check_bond_lengths, inner_bonds, whole_molecules
+from caspa_cli.engine.links.rules import sites_of
+from caspa_cli.engine.networks.measure import graph_of, measure_network
 from caspa_cli.errors import InputError, UsageError
 from caspa_cli.formats.source import Requirements
 from caspa_cli.running.study import Start
-from caspa_cli.settings import flag, setting, whole, words
+from caspa_cli.settings import flag, one_of, setting, whole, words
 from caspa_cli.studies.rules import ClusterSettings
 from caspa_cli.studies.tracking import Tracker
 
@@ -34,6 +37,7 @@ class StitchSettings(ClusterSettings):
     cluster: tuple[int, ...] = setting(_ranks, ())
     repeat: int = setting(whole(1, 10_000), 1)
     track: bool = setting(flag, False)
+    color: str | None = setting(one_of("cluster", "type", "dimension", "role"))
 
     def check(self) -> None:
         super().check()
@@ -66,6 +70,16 @@ class Stitcher:
     def __call__(self, block: range) -> list[Frame]:
         return self.reader.map(lambda frame: self.laid_out(frame)[0], block)
 
+    def drawn_links(self, frame: Frame, laid_out: Frame) -> np.ndarray:
+        """The links that stitching has not cut, among the first copies of the points."""
+        links = list_links(sites_of(frame, self.finder.rules, every_link=True))
+        place = np.full(frame.particles.n, -1)
+        place[laid_out.columns["particle"][::-1]] = np.arange(laid_out.particles.n)[::-1]
+        pairs = frame.pick(place)[links.pairs]
+        pairs, vectors = pairs[is_there := (pairs >= 0).all(axis=1)], links.vectors[is_there]
+        drawn = laid_out.positions[pairs[:, 1]] - laid_out.positions[pairs[:, 0]]
+        return pairs[(np.abs((drawn - vectors) @ frame.cell.dual.T) < 0.5).all(axis=1)]
+
     def laid_out(self, frame: Frame) -> tuple[Frame, np.ndarray, int]:
         """With the axes and the dimension of the largest cluster in it."""
         settings, cell = self._settings, frame.cell
@@ -92,6 +106,11 @@ class Stitcher:
             points, positions = _repeated(positions, owner, found, cell, settings.repeat)
         cluster = np.where(own >= 0, rank[own], -1)[points]
         dimension = np.where(cluster >= 0, found.dimension[own[points]], -1)
+        more = {"track": self.follow(frame)[cluster]} if settings.track else {}
+        if settings.color == "role":
+            roles = np.full(frame.particles.n, -1)
+            roles[frame.pick(np.arange(len(roles)))] = measure_network(frame, graph_of(frame, self.finder.rules))[1]
+            more["role"] = roles[indices[points]]
         laid_out = replace(
             frame,
             positions=positions,
@@ -102,7 +121,7 @@ class Stitcher:
                 "dimension": dimension,
                 "particle": indices[points],
                 "with_cluster": rank[owner[points]],
-                **({"track": self.follow(frame)[cluster]} if settings.track else {}),
+                **more,
             },
             unwrapped=None,
             charges=None,

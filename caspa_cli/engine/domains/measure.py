@@ -1,17 +1,19 @@
 """One configuration's domains: the regions of space inside and outside a level of the smoothed density."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from caspa_cli.engine.compute.limits import check_fits
 from caspa_cli.engine.domains import names, topology
 from caspa_cli.engine.domains._chords import Chords
 from caspa_cli.engine.domains.level import dilute_density, divide
 from caspa_cli.engine.domains.packing import pack
 from caspa_cli.engine.domains.pieces import centres_and_lengths, find_pieces
 from caspa_cli.engine.domains.spacing import main_peak
+from caspa_cli.engine.domains.transport import BYTES_PER_NODE, measure_transport
 from caspa_cli.engine.domains.voxels import lay_voxels, smooth, spread
 from caspa_cli.engine.geometry.cell import Cell
 from caspa_cli.engine.geometry.positions import checked_positions
@@ -49,6 +51,10 @@ class Domains:
         smooth_area: (M,) its area without the bumps of single particles.
         density_inside: number density in the cores of the inside, or nan if there is none.
         density_outside: likewise.
+        diffusivity: (M, 3, 3) conductivity of the cell if this domain conducts 1 and nothing else does. This and the
+            next two are nan for a finite domain, and None unless transport was asked for.
+        tortuosity: (M,) its share of the volume over the mean of that tensor's diagonal.
+        neck: (M,) diameter of the largest ball that can travel through it without end.
     """
 
     side: np.ndarray
@@ -70,6 +76,9 @@ class Domains:
     smooth_area: np.ndarray = field(default_factory=lambda: np.empty(0))
     density_inside: float = math.nan
     density_outside: float = math.nan
+    diffusivity: np.ndarray | None = None
+    tortuosity: np.ndarray | None = None
+    neck: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.side)
@@ -89,6 +98,7 @@ class Density:
         counted: np.ndarray | None = None,
         others: ArrayLike | None = None,
         memory: float = math.inf,
+        transport: bool = False,
     ) -> None:
         """If only some particles are `counted`, each stands for its share of all. `memory` is in bytes."""
         if not 0 < width < math.inf:
@@ -99,10 +109,14 @@ class Density:
         positions = checked_positions(positions, cell)
         self.cell, self._width, self._n = cell, width, len(positions)
         others = np.empty((0, 3)) if others is None or level else checked_positions(others, cell)
-        self.packing = packing = pack(positions, len(others), cell, n_dimensions, width, drops_strays=level is None)
+        # The space between the aggregates conducts, so for transport it must stay as it is.
+        self.packing = packing = (
+            None if transport else pack(positions, len(others), cell, n_dimensions, width, not level)
+        )
         if packing:
             positions, counted = packing.positions, None if counted is None else counted[packing.kept]
         self.voxels = voxels = lay_voxels(positions, packing.cell if packing else cell, width, n_dimensions, memory)
+        check_fits(transport * BYTES_PER_NODE * math.prod(voxels.shape), "--transport", "raise the --width")
         self._places = voxels.places(positions)
         places = self._places if counted is None or not counted.any() else self._places[counted]
         share = len(positions) / max(len(places), 1)
@@ -116,6 +130,9 @@ class Density:
         self._level, self._density_inside, self._density_outside = (share * each for each in densities)
         self.pieces = find_pieces(voxels, self.field)
         self.domains = self._measured()
+        if transport:
+            found = measure_transport(voxels, self.field, self.pieces)
+            self.domains = replace(self.domains, **{name: each[self.order] for name, each in found._asdict().items()})
 
     def _measured(self) -> Domains:
         voxels, pieces, width, n_dimensions = self.voxels, self.pieces, self._width, self.voxels.n_dimensions

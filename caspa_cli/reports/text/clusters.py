@@ -7,9 +7,11 @@ import numpy as np
 
 from caspa_cli.reports.summary import KEYS_OF_DIMENSIONS
 from caspa_cli.reports.text.sections import (
+    DIRECTIONS,
     Rows,
     Section,
     Summary,
+    answer,
     concentration,
     share,
     span,
@@ -19,7 +21,6 @@ from caspa_cli.reports.text.sections import (
 )
 from caspa_cli.results.tables import DIMENSIONS
 
-DIRECTIONS = ("no direction", "one direction", "two directions", "three directions")
 _MEANINGS = {
     "f0": "fraction in finite clusters with a row",
     **{f"f{d}": f"fraction that percolates in {d}-d" for d in (1, 2, 3)},
@@ -31,24 +32,12 @@ _MEANINGS = {
 _MOST_FORMULAS = 40
 
 
-def answer(shares: dict[int, float]) -> str:
-    """From the shares of the frames by their highest dimension."""
-    if not (seen := [d for d in (1, 2, 3) if shares[d]]):
-        return "Does not percolate"
-    percolating, usual = sum(shares[d] for d in seen), max(seen, key=lambda d: shares[d])
-    how = f"{'mostly ' * (len(seen) > 1)}in {DIRECTIONS[usual]}"
-    percent = min(max(round(100 * percolating), 1), 99)
-    return f"Percolates {how}" if percolating > 1 - 1e-9 else f"Percolates in {percent}% of the frames, {how}"
-
-
 def sections(summary: Summary) -> Iterator[Section]:
     gel = summary["gel"]
     state = gel["end"] if gel else summary
     by_dimension = {int(d): each for d, each in state["frames_by_max_dimension"].items()}
-    title = answer({d: each["mean"] for d, each in by_dimension.items()})
     rows = [span(summary)]
     if gel:
-        title = ("Gels. " * (gel["time"] is not None)) + f"At the end it {title[0].lower()}{title[1:]}"
         rows += _gel(gel, summary)
     elif summary["first_percolation"] is not None:
         varying = {d: each for d, each in by_dimension.items() if d and 0 < each["mean"] < 1}
@@ -58,7 +47,7 @@ def sections(summary: Summary) -> Iterator[Section]:
     n_main = len(rows) - bool(gel and gel["correlation_length"])
     if summary["first_percolation"] is not None and summary["n_frames"] > 1:
         rows.append(("first percolation in the range", f"{summary['first_percolation']:g}{unit(summary, 'time')}"))
-    yield Section(title, rows, n_main)
+    yield Section(answer(summary), rows, n_main)
     yield _clusters(state, "Morphology" + " at the end" * bool(gel))
     if state["micelles"]:
         yield from _aggregates(state)

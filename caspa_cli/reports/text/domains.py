@@ -30,7 +30,7 @@ _MOST_INTERVALS = 12
 
 def sections(summary: Summary) -> Iterator[Section]:
     n, intervals = summary["n_dimensions"], summary["spells"]
-    powers = {"area": n - 1, "area_per_molecule": n - 1, "volume": n, "thickness": 1, "spacing": 1}
+    powers = {"area": n - 1, "area_per_molecule": n - 1, "volume": n, "thickness": 1, "spacing": 1, "neck": 1}
 
     def row(name: str, mean: dict[str, Any]) -> tuple[str, str]:
         own = unit(summary, power=powers[name]) if name in powers and mean["mean"] is not None else ""
@@ -44,11 +44,13 @@ def sections(summary: Summary) -> Iterator[Section]:
     yield Section(f"Phase: {summary['phase']}", [*rows, width], len(rows))
     shapes = []
     for each in summary["shapes"]:
-        names = ["thickness", "area_per_molecule", "n_molecules", "volume", "area", "euler"]
+        moving = [x for x in ("tortuosity", "neck") if x in each and each[x]["mean"] is not None]
+        names = ["thickness", *moving, "area_per_molecule", "n_molecules", "volume", "area", "euler"]
         names = ["volume"] if each["shape"] == "speck" else names
         rows = [("count per frame", with_error(each["count"]))]
         rows += [row(x, each[x]) for x in names if x in each and (x != "n_molecules" or "area_per_molecule" in each)]
-        n_main = 0 if each["shape"] in ("speck", "matrix") else 4 if each["side"] == "inside" else 2
+        n_main = (4 if each["side"] == "inside" else 2) + len(moving)
+        n_main *= bool(moving) or each["shape"] not in ("speck", "matrix")
         shapes.append(Section(f"Each {each['shape']} {each['side']}", rows, n_main))
     yield from shapes[:1]
     if sides := summary["concentrations"]:

@@ -9,6 +9,7 @@ from caspa_cli.results.estimates import FEWEST_FRAMES
 
 Summary = dict[str, Any]
 Rows = list[tuple[str, str]]
+DIRECTIONS = ("no direction", "one direction", "two directions", "three directions")
 _AVOGADRO = 6.02214076e23
 _LITRES = {"A": 1e-27, "nm": 1e-24}  # in a cube of that side
 _SCREEN = 28  # lines, which leaves room for a warning or two
@@ -47,6 +48,20 @@ def concentration(summary: Summary, density: dict[str, Any], is_molar: bool = Tr
     if is_molar and litres and n == 3 and density["mean"] is not None:
         return with_error(density, 1e3 / (_AVOGADRO * litres)) + " mmol/L"
     return with_error(density) + unit(summary, power=-n) * (density["mean"] is not None)
+
+
+def answer(summary: Summary) -> str:
+    """Whether it percolates. A run that gels is judged by its end."""
+    if gel := summary.get("gel"):
+        words = answer(gel["end"])
+        return "Gels. " * (gel["time"] is not None) + f"At the end it {words[0].lower()}{words[1:]}"
+    shares = {int(d): each["mean"] for d, each in summary["frames_by_max_dimension"].items()}
+    if not (seen := [d for d in (1, 2, 3) if shares[d]]):
+        return "Does not percolate"
+    percolating, usual = sum(shares[d] for d in seen), max(seen, key=lambda d: shares[d])
+    how = f"{'mostly ' * (len(seen) > 1)}in {DIRECTIONS[usual]}"
+    percent = min(max(round(100 * percolating), 1), 99)
+    return f"Percolates {how}" if percolating > 1 - 1e-9 else f"Percolates in {percent}% of the frames, {how}"
 
 
 def span(summary: Summary) -> tuple[str, str]:

@@ -1,0 +1,1 @@
+"""Conduction through a periodic graph, which networks and domains share."""
