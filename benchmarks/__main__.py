@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import engine, memory, output, runs
+from benchmarks import engine, links, memory, output, runs
 from benchmarks.measure import SCRATCH
 
 ALL = [
@@ -10,6 +10,10 @@ ALL = [
     engine.scaling,
     engine.threads,
     engine.domains,
+    links.hydrogen_bonds,
+    links.rules,
+    links.networks,
+    links.transport,
     runs.dumps,
     runs.compressed,
     runs.xtc,

@@ -71,5 +71,17 @@ def ovito_whole_run(path: str) -> None:
                 print(frame, size, *lengths)
 
 
+def pylimer_conductivity(points: np.ndarray, cell: np.ndarray, bonds: np.ndarray) -> np.ndarray:
+    """The stress of a phantom network of unit springs, in which every particle is a cross-link."""
+    from pylimer_tools_cpp import MEHPForceBalance2, Universe
+
+    universe, n = Universe(*cell.diagonal()), len(points)
+    universe.add_atoms(list(range(1, n + 1)), [2] * n, *points.T.tolist(), *[[0] * n] * 3)
+    universe.add_bonds(*(bonds.T + 1).tolist())
+    balance = MEHPForceBalance2(universe, 2)
+    balance.run_force_relaxation()
+    return np.array(balance.get_stress_tensor())
+
+
 if __name__ == "__main__":
     ovito_whole_run(sys.argv[1])

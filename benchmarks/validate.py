@@ -1,10 +1,12 @@
-"""Answers against perconet, gmx clustsize, OVITO, freud and percolation theory. Stops at the first that differs."""
+"""Answers against other programs and against theory. Stops at the first that differs."""
+
+import re
 
 import numpy as np
 
 from benchmarks import peers, workloads
 from benchmarks.measure import SCRATCH, caspa, check, gmx
-from caspa_cli import compare, find_clusters, read_results, sweep
+from caspa_cli import analyze, compare, find_clusters, find_network, read_results, sweep
 
 
 def bonded_networks() -> None:
@@ -46,6 +48,40 @@ def clustsize() -> None:
             len({tuple((SCRATCH / each).read_text().split()) for each in ("g.ndx", "maxclust.ndx")}) == 1, "the group"
         )
     print("gmx clustsize agrees on the triblock trajectory: three series, the histogram and the index group")
+
+
+def hydrogen_bonds() -> None:
+    """Both peers count hydrogens, so their lists are reduced to pairs of oxygens."""
+    from MDAnalysis import Universe
+    from MDAnalysis.analysis.hydrogenbonds import HydrogenBondAnalysis
+
+    for name in ("slab", "methanol"):
+        paths = [str(workloads.DATA / f"{name}.{ending}") for ending in ("tpr", "xtc")]
+        listed = HydrogenBondAnalysis(Universe(*paths), None, "name HW* HO", "name O*").run().results.hbonds
+        theirs = {"mdanalysis": {(frame, *sorted((a + 1, b + 1))) for frame, a, _, b in listed[:, :4].tolist()}}
+        gmx(f"hbond -s {paths[0]} -f {paths[1]} -hbn hbond.ndx -hbm hbond.xpm", "0 0")
+        triples = np.array((SCRATCH / "hbond.ndx").read_text().rpartition("]")[2].split(), int).reshape(-1, 3)
+        rows = re.findall(r'(?m)^"([ o]+)"', (SCRATCH / "hbond.xpm").read_text())[::-1]
+        theirs["gromacs"] = {
+            (frame, *sorted((a, b)))
+            for (a, _, b), row in zip(triples.tolist(), rows, strict=True)
+            for frame, mark in enumerate(row)
+            if mark == "o"
+        }
+        for convention, expected in theirs.items():
+            ours = set(
+                analyze(*paths, hbonds=convention, links=True, quiet=True).links[["frame", "id1", "id2"]].tolist()
+            )
+            check(ours == expected, f"hydrogen bonds of {name} by {convention}: {sorted(ours ^ expected)[:5]}")
+            print(f"{convention} agrees on each of {len(ours):,} hydrogen bonds in the frames of {name}")
+
+
+def phantom_networks() -> None:
+    for share in (0.3, 0.5, 0.9):
+        points, cell, bonds = workloads.diluted_lattice(14, share)
+        ours = find_network(points, cell, bonds=bonds).conductivity
+        check(np.allclose(peers.pylimer_conductivity(points, cell, bonds), ours, atol=1e-6 * ours.trace()), "pylimer")
+    print("pylimer-tools agrees on the tensors of three diluted lattices")
 
 
 def lengths() -> None:
@@ -120,5 +156,6 @@ def sphere_threshold() -> None:
 
 if __name__ == "__main__":
     SCRATCH.mkdir(parents=True, exist_ok=True)
-    for comparison in (bonded_networks, clustsize, lengths, viewers, wrapping_chances, sphere_threshold):
+    with_peers = bonded_networks, hydrogen_bonds, phantom_networks, clustsize, lengths, viewers
+    for comparison in (*with_peers, wrapping_chances, sphere_threshold):
         comparison()

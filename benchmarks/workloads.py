@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from MDAnalysis.lib.formats.libmdaxdr import XTCFile
 
-from benchmarks.measure import SCRATCH
+from benchmarks.measure import SCRATCH, gmx
 from caspa_cli import load_universe
 
 DATA = Path("data").absolute()
@@ -103,3 +103,28 @@ def double_gyroid(tiles: int = 1) -> tuple[np.ndarray, np.ndarray]:
     points = points[np.abs((np.sin(angles) * np.cos(np.roll(angles, -1, axis=1))).sum(axis=1)) > 0.94]
     corners = 30 * np.indices([tiles] * 3).reshape(3, -1).T
     return (corners[:, None] + points).reshape(-1, 3), tiles * 30.0 * np.eye(3)
+
+
+def diluted_lattice(side: int, share: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    sites = np.arange(side**3).reshape([side] * 3)
+    bonds = np.vstack([np.column_stack([sites.ravel(), np.roll(sites, -1, k).ravel()]) for k in range(3)])
+    points = np.indices(sites.shape).reshape(3, -1).T + 0.5
+    return points, side * np.eye(3), bonds[np.random.default_rng(0).random(len(bonds)) < share]
+
+
+def water() -> str:
+    """GROMACS's own box of water, tiled to about 10,000 molecules, and jittered for 1,000 frames."""
+    if not (SCRATCH / "water.xtc").exists():
+        (SCRATCH / "water.top").write_text(
+            '#include "oplsaa.ff/forcefield.itp"\n#include "oplsaa.ff/spce.itp"\n[ system ]\nwater\n[ molecules ]\n'
+        )
+        (SCRATCH / "water.mdp").write_text("")
+        gmx("solvate -cs spc216.gro -box 6.72 6.72 6.72 -p water.top -o water.gro")
+        gmx("grompp -f water.mdp -c water.gro -p water.top -o water.tpr")
+        universe, random = load_universe(SCRATCH / "water.gro"), np.random.default_rng(0)
+        points, cell = universe.atoms.positions / 10, np.diag(universe.dimensions[:3]) / 10
+        with XTCFile(str(SCRATCH / "water.xtc"), "w") as file:
+            for frame in range(1000):
+                moved = points + random.normal(0, 0.01, (len(points) // 3, 3)).repeat(3, axis=0)
+                file.write(moved, cell, frame, frame, 1000)
+    return "water"

@@ -47,6 +47,7 @@ class Clearance:
                 if other >= 0 and (values[node] > 0) != (values[other] > 0):
                     t: cython.float = values[node] / (values[node] - values[other])
                     self.offer(node, t * self.moves[s][0], t * self.moves[s][1], t * self.moves[s][2])
+        n_quiet: cython.int = 0
         for sweep in range(100):  # each carries a surface across the grid, but not around it
             PyErr_CheckSignals()
             gain: cython.float = 0
@@ -63,7 +64,8 @@ class Clearance:
                         )
                 if self.ways[node, 3] < before:
                     gain = max(gain, 1 - self.ways[node, 3] / before)
-            if sweep and gain < 0.02:
+            n_quiet = n_quiet + 1 if gain < 0.05 else 0
+            if n_quiet == 2:
                 break
 
     @cython.cfunc

@@ -136,7 +136,7 @@ def _contacts(frame: Frame, rules: Rules, molecules: Molecules | None = None) ->
         batches = candidates(sites.positions, radii, sites.cell, max([rules.cutoff or 0, *rules.pairs.values()]))
     elif rules.centers and molecules:
         batches = center_contacts(frame, molecules, rules.cutoff)
-    elif rules.counts_links and not rules.through:
+    elif rules.counts_links:
         check_density(sites)
     for pairs, vectors in batches:
         assert vectors is not None
