@@ -12,7 +12,7 @@ from cython.cimports.libc.stdint import int32_t, uint64_t
 from cython.cimports.libc.stdlib import qsort
 
 Half = cython.struct(to=int32_t, after=int32_t, weight=double)  # half h ^ 1 is the other end; weight 0 is gone
-Node = cython.struct(first=int32_t, degree=int32_t, before=int32_t, after=int32_t)
+Node = cython.struct(first=int32_t, degree=int32_t, queue=int32_t, before=int32_t, after=int32_t)
 Neighbour = cython.struct(weight=double, node=int32_t, half=int32_t)
 MOST_DEGREE = declare(int32_t, 255)  # that the queue tells apart
 
@@ -34,7 +34,7 @@ class Factor:
     def __init__(self, n: int32_t, pairs: cython.const[int32_t][:, ::1], weights: cython.const[double][::1]) -> None:
         """Edges with no positive weight, and loops, are left out."""
         half_memory: double[:, ::1] = np.zeros((2 * pairs.shape[0] + 1, 2))
-        node_memory: int32_t[:, ::1] = np.zeros((n + 1, 4), np.int32)
+        node_memory: int32_t[:, ::1] = np.zeros((n + 1, 5), np.int32)
         self.halves = cast(cython.pointer[Half], address(half_memory[0, 0]))
         self.nodes = cast(cython.pointer[Node], address(node_memory[0, 0]))
         self.n, self.order, self.ends, self.inverses = n, np.empty(n, np.int32), np.empty(n, np.int32), np.zeros(n)
@@ -63,6 +63,7 @@ class Factor:
         head: int32_t = self.queues[degree]
         self.nodes[node].before, self.nodes[node].after, self.queues[degree] = -1, head, node
         self.nodes[head if head >= 0 else self.n].before = node
+        self.nodes[node].queue = degree
         self.lowest = min(self.lowest, degree)
 
     @cython.cfunc
@@ -75,7 +76,7 @@ class Factor:
         if before >= 0:
             self.nodes[before].after = after
         else:
-            self.queues[min(self.nodes[node].degree, MOST_DEGREE)] = after
+            self.queues[self.nodes[node].queue] = after
 
     def eliminate(self) -> None:
         near_memory: double[:, ::1] = np.empty((self.n + 1, 2))
@@ -99,7 +100,6 @@ class Factor:
             while half >= 0:
                 other: int32_t = halves[half].to
                 if halves[half].weight > 0 and place[other] < 0:
-                    self.dequeue(other)
                     place[other], near[count] = count, Neighbour(halves[half].weight, other, half)
                     count += 1
                 elif halves[half].weight > 0:
@@ -139,7 +139,9 @@ class Factor:
                 else:
                     halves[half ^ 1].weight = 0
                     nodes[own].degree -= 1
-                self.enqueue(own)
+                if nodes[own].queue != min(nodes[own].degree, MOST_DEGREE):
+                    self.dequeue(own)
+                    self.enqueue(own)
             n_entries += count
             self.order[step], self.ends[step], self.inverses[step] = node, cast(int32_t, n_entries), inverse
 

@@ -8,7 +8,6 @@ from caspa_cli.engine.networks._blocks import search
 
 
 class Backbone(NamedTuple):
-    number: np.ndarray  # of each node, such that neighbours tend to be near in it
     cluster: np.ndarray  # of each node
     bases: dict[int, np.ndarray]  # for each cluster that percolates, independent windings as rows
     block: np.ndarray  # of each link
@@ -49,7 +48,7 @@ def find_backbone(n_nodes: int, pairs: np.ndarray, images: np.ndarray) -> Backbo
     is_idle = np.zeros(len(pairs), bool)
     is_idle[closing] = flows == 0
     is_idle[above[above >= 0]] = (leaving[subtree_ends] == leaving[:-1])[above >= 0]
-    return Backbone(number, cluster[number], bases, block, has_link, is_idle & has_link)
+    return Backbone(cluster[number], bases, block, has_link, is_idle & has_link)
 
 
 def _independent(windings: np.ndarray) -> list[int]:

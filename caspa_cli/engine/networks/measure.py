@@ -9,6 +9,7 @@ from caspa_cli.engine.clusters.measure import LinkBatch, Sites
 from caspa_cli.engine.compute.limits import check_fits
 from caspa_cli.engine.conduction.solve import along_windings, dissipation
 from caspa_cli.engine.frame import Frame
+from caspa_cli.engine.geometry.positions import make_grid
 from caspa_cli.engine.links.bodies import selected_molecules
 from caspa_cli.engine.links.listing import Links, list_links
 from caspa_cli.engine.links.molecules import first_members
@@ -16,7 +17,7 @@ from caspa_cli.engine.links.rules import Rules, sites_of
 from caspa_cli.engine.networks.backbone import find_backbone
 
 ROLES = ("sol", "dangling", "backbone")
-_TOLERANCE = 1e-9  # of the trace
+_TOLERANCE = 1e-8  # of the trace
 _BYTES_PER_LINK = 280
 
 
@@ -105,10 +106,13 @@ def measure_network(frame: Frame, graph: Graph) -> tuple[Network, np.ndarray, np
         projections = np.array([*(along_windings(basis @ frame.cell.vectors) for basis in partial.values()), np.eye(3)])
         which = np.where(np.isin(owners, list(partial)), np.searchsorted(list(partial), owners), -1)
         vectors = np.column_stack([np.einsum("ij,ij->i", vectors, projections[which, k]) for k in range(3)])
-    is_used = np.zeros(n, bool)
-    is_used[backbone.number[degrees > 0]] = True
-    renumbered = (is_used.cumsum(dtype=np.int32) - 1)[backbone.number][pairs]
-    tensor = dissipation(renumbered, vectors, None, _TOLERANCE) / frame.volume if len(pairs) else np.zeros((3, 3))
+    used = np.flatnonzero(degrees)
+    renumbered = np.zeros(n, np.int32)  # in order of place, so that neighbours are near in memory
+    reach = min(2 * np.abs(vectors[:1000]).max(initial=0), frame.cell.thinnest) or None
+    renumbered[used] = make_grid(frame.selected_positions[graph.leaders[used]], frame.cell, reach).sorted_indices()
+    tensor = (
+        dissipation(renumbered[pairs], vectors, None, _TOLERANCE) / frame.volume if len(pairs) else np.zeros((3, 3))
+    )
     network = Network(
         n_nodes=n,
         n_links=len(links),
