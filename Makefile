@@ -25,7 +25,8 @@ lint: $(VENV)/extra-lint
 bench: $(VENV)/extra-peers
 	$(BIN)/python -m benchmarks $(ONLY)
 
-validate: $(VENV)/extra-peers
+validate: $(VENV)/extra-peers $(VENV)/extra-test
+	$(BIN)/pytest -q tests/api/test_ovito_modifier.py
 	$(BIN)/python -m benchmarks.validate
 
 # So many mutants of each sample file, and the kernels' own tests, on a copy compiled with AddressSanitizer. Needs gcc.

@@ -1,4 +1,4 @@
-"""Inputs, all made from the triblock trajectory in data/ or from seeded random points."""
+"""Inputs, made from the triblock trajectory in data/, from water, or from seeded random points."""
 
 from functools import cache
 from pathlib import Path

@@ -6,7 +6,7 @@ The names in ``__all__`` are the public interface. Everything in the subpackages
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 if TYPE_CHECKING:
     from caspa_cli.api.analysis_base import CaSPA as CaSPA

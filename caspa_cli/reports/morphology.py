@@ -65,7 +65,7 @@ def morphology(window: Window, sums: np.ndarray, as_micelles: bool) -> dict[str,
     n_frames = max(1, int(np.count_nonzero(frames["n_particles"])))
     names = [*(_MICELLES if as_micelles else _FINITE), *SHAPES[len(_FINITE) :]]
     shares = dict.fromkeys((*_MICELLES, *SHAPES), 0.0) | dict(zip(names, (sums / n_frames).tolist(), strict=True))
-    shares["clusters too small for a row"] = float(np.nansum(frames["f_small"], dtype=float) / n_frames)
+    shares["clusters below the minimum size"] = float(np.nansum(frames["f_small"], dtype=float) / n_frames)
     ranked = sorted(shares, key=lambda name: -shares[name])
     notable = [name for name in ranked if shares[name] >= _NOTABLE]
     if not frames["n_clusters"].any():

@@ -8,7 +8,7 @@ DUMPS := $(DPD) micelles-alone membrane condensate gel silica reax $(FLUIDS)
 .SECONDARY:
 .DELETE_ON_ERROR:
 
-all: $(DUMPS:=.dump.xz) gel.bonds.xz reax.bonds.xz slab.xtc methanol.xtc brine.xtc
+all: $(DUMPS:=.dump.xz) condensate.data.xz gel.bonds.xz reax.bonds.xz slab.xtc methanol.xtc brine.xtc
 
 micelles.dump: SETTINGS = repulsion 80 heads 40 spring 40 rest 0.5 steps 3200 frames 2 solute_frames 32
 bilayer.dump: SETTINGS = repulsion 100 spring 100 rest 0.45 steps 6000 frames 4

@@ -1,4 +1,4 @@
-"""Draw the manual's pictures again: make figures. Those of four pages come from their own commands."""
+"""Draw the manual's pictures again: make figures. Most come from their own commands."""
 
 import re
 import shutil
@@ -55,5 +55,5 @@ def touching_faces() -> None:
 if __name__ == "__main__":
     touching_faces()
     energies()
-    for page in ("getting-started.md", "triblock.md", "domains.md", "recipes.md"):
+    for page in ("getting-started.md", "triblock.md", "domains.md", "networks.md", "recipes.md"):
         from_the_commands(page)

@@ -15,6 +15,7 @@ from caspa_cli.results import csv_files, hdf5_files
 
 FORMAT_1 = PROJECT / "tests" / "results" / "format1"
 TABLES = ("clusters", "frames", "events", "labels", "thresholds", "rdf", "composition", "profile", "compare", "domains")
+TABLES += ("links", "degrees")
 
 
 def assert_results_equal(one, other):
@@ -123,6 +124,24 @@ def test_format_2_still_opens(name, table, column, values):
     assert_results_equal(from_csv, from_hdf5)
     assert getattr(from_csv, table)[column].tolist() == values
     caspa("plot -o figure.png", folder / f"{name}.h5")
+
+
+@pytest.mark.parametrize(
+    ("name", "table", "column", "values"),
+    [
+        ("analyze", "links", "image_a", [0, -1, 0, 0]),
+        ("analyze", "clusters", "charge", [2]),
+        ("network", "frames", "n_critical_links", [4]),
+        ("network", "labels", "role", ["backbone"] * 4),
+        ("transport", "domains", "shape", ["matrix", "cylinder"]),
+    ],
+)
+def test_the_kinds_of_1_2_still_open(name, table, column, values):
+    folder = FORMAT_1.with_name("format2-1.2")
+    from_csv, from_hdf5 = (read_results(folder / f"{name}.{ending}") for ending in ("csv", "h5"))
+    assert_results_equal(from_csv, from_hdf5)
+    assert getattr(from_csv, table)[column].tolist() == values
+    caspa("plot -o report.html", folder / f"{name}.h5")
 
 
 @pytest.mark.parametrize(
