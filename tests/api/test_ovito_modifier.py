@@ -8,24 +8,25 @@ import pytest
 from support.cli import TRIBLOCK
 
 SCRIPT = """
+import bz2
 import sys
 from importlib.metadata import entry_points
+from pathlib import Path
 
 import numpy as np
 from ovito.io import import_file
 from ovito.modifiers import ClusterAnalysisModifier, SelectTypeModifier
 
-import caspa_cli
-
 (point,) = (each for each in entry_points(group="OVITO.Modifier") if each.module.startswith("caspa_cli"))
-caspa_cli.stitch(sys.argv[1], cutoff=0.1, start=9, stop=10, output="a.dump")
+Path("a.dump").write_bytes(bz2.decompress(Path(sys.argv[1]).read_bytes()))
 pipeline = import_file("a.dump")
 pipeline.modifiers.append(SelectTypeModifier(types={1}))
-theirs = pipeline.compute()
+theirs = pipeline.compute(9)
 theirs.apply(ClusterAnalysisModifier(cutoff=1.0, only_selected=True, sort_by_size=True))
 pipeline.modifiers.append(point.load()(cutoff=1.0, only_selected=True))
-ours = pipeline.compute()
-assert np.array_equal(ours.particles["Cluster"], theirs.particles["Cluster"])
+ours = pipeline.compute(9)
+numbers = np.array(theirs.particles["Cluster"])
+assert np.array_equal(ours.particles["Cluster"], numbers - numbers.min())  # some versions count from 0
 table = ours.tables["clusters"]
 columns = table["Cluster Size"], table["Dimension"], np.unique(ours.particles["Dimension"])
 print(*(np.array(each).tolist() for each in columns))

@@ -102,7 +102,7 @@ def add_links(forest: Forest, links: Iterable[LinkBatch]) -> None:
     for pairs, vectors in links:
         index_of = forest.grid.sorted_indices() if index_of is None else index_of
         vectors = None if vectors is None else np.ascontiguousarray(vectors, dtype=np.float64)
-        forest.link_pairs(np.ascontiguousarray(index_of[pairs]), vectors)
+        forest.link_pairs(np.ascontiguousarray(index_of.take(pairs)), vectors)
 
 
 def take_census(forest: Forest, sites: Sites, min_size: int, min_molecules: int = 0) -> Census:

@@ -105,6 +105,14 @@ class Grid:
         indices[self.particle_of] = np.arange(self.n, dtype=np.int32)
         return indices
 
+    def particles_in(self, rows: cython.const[int32_t][:, ::1]) -> np.ndarray:
+        """The pair of particles of each row that begins with two sorted indices."""
+        pairs = np.empty((rows.shape[0], 2), np.int32)
+        pair: int32_t[:, ::1] = pairs
+        for row in range(rows.shape[0]):
+            pair[row, 0], pair[row, 1] = self.order[rows[row, 0]], self.order[rows[row, 1]]
+        return pairs
+
     def vectors(self, rows: cython.const[int32_t][:, ::1]) -> np.ndarray:
         """From i to j, for rows of (i, j, shift), or to the nearest image for rows of (i, j)."""
         nearest = declare(int32_t[3])

@@ -23,4 +23,4 @@ def sorted_contacts(sites: Sites) -> Iterator[tuple[Grid, np.ndarray, np.ndarray
 
 def contact_links(sites: Sites) -> Iterator[LinkBatch]:
     for grid, rows, _ in sorted_contacts(sites):
-        yield LinkBatch(grid.particle_of[rows[:, :2]], grid.vectors(rows))
+        yield LinkBatch(grid.particles_in(rows), grid.vectors(rows))

@@ -9,7 +9,7 @@ import numpy as np
 from caspa_cli.engine.clusters.measure import LinkBatch, PairCutoffs, Sites
 from caspa_cli.engine.elements import elements_of
 from caspa_cli.engine.frame import Frame
-from caspa_cli.engine.links._angles import count_hydrogen_bonds
+from caspa_cli.engine.links._angles import keep_hydrogen_bonds
 from caspa_cli.engine.links.contacts import contact_links
 from caspa_cli.engine.links.molecules import nearest_vectors
 from caspa_cli.errors import InputError, warn
@@ -81,7 +81,7 @@ def _nearest_owners(frame: Frame, atoms: _Atoms, reach: float | None) -> tuple[n
 def hydrogen_bonds(frame: Frame, rule: HydrogenBonds) -> Iterator[LinkBatch]:
     named = frame.groups.get("hydrogens")
     atoms = frame.derived(("donors", None if named is None else hash(named.tobytes())), lambda: _atoms(frame))
-    owners, arms = atoms.place[atoms.bonded[:, 0]], nearest_vectors(frame.positions, atoms.bonded, frame.cell)[0]
+    owners, arms = atoms.place.take(atoms.bonded[:, 0]), nearest_vectors(frame.positions, atoms.bonded, frame.cell)[0]
     if len(atoms.unbonded):
         more, vectors = _nearest_owners(frame, atoms, rule.longest_to_hydrogen)
         owners, arms = np.append(owners, atoms.place[more]), np.vstack([arms, vectors])
@@ -94,9 +94,6 @@ def hydrogen_bonds(frame: Frame, rule: HydrogenBonds) -> Iterator[LinkBatch]:
     starts = np.append(0, np.bincount(owners, minlength=len(atoms.donors)).cumsum())
     at_hydrogen = rule.convention == "mdanalysis"
     cosine = math.cos(math.radians(180 - rule.angle if at_hydrogen else rule.angle))
-    for pairs, ways in contact_links(Sites(frame.selected_positions[atoms.donors], frame.cell, rule.length)):
-        vectors = np.asarray(ways)
-        kept = np.flatnonzero(
-            count_hydrogen_bonds(np.ascontiguousarray(pairs), vectors, starts, arms, at_hydrogen, cosine)
-        )
-        yield LinkBatch(atoms.donors.take(pairs.take(kept, axis=0)), np.take(vectors, kept, axis=0))
+    for pairs, vectors in contact_links(Sites(frame.selected_positions.take(atoms.donors, 0), frame.cell, rule.length)):
+        count = keep_hydrogen_bonds(pairs, vectors, starts, arms, at_hydrogen, cosine)
+        yield LinkBatch(atoms.donors.take(pairs[:count]), np.asarray(vectors)[:count])
