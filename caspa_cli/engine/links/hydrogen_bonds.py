@@ -94,6 +94,7 @@ def hydrogen_bonds(frame: Frame, rule: HydrogenBonds) -> Iterator[LinkBatch]:
     starts = np.append(0, np.bincount(owners, minlength=len(atoms.donors)).cumsum())
     at_hydrogen = rule.convention == "mdanalysis"
     cosine = math.cos(math.radians(180 - rule.angle if at_hydrogen else rule.angle))
-    for pairs, vectors in contact_links(Sites(frame.selected_positions.take(atoms.donors, 0), frame.cell, rule.length)):
+    for pairs, ways in contact_links(Sites(frame.selected_positions.take(atoms.donors, 0), frame.cell, rule.length)):
+        vectors = np.asarray(ways)
         count = keep_hydrogen_bonds(pairs, vectors, starts, arms, at_hydrogen, cosine)
-        yield LinkBatch(atoms.donors.take(pairs[:count]), np.asarray(vectors)[:count])
+        yield LinkBatch(atoms.donors.take(pairs[:count]), vectors[:count])
