@@ -14,8 +14,9 @@ from caspa_cli.results.work_folder import FileWriter
 
 def _write(found: Clusters, name: str) -> None:
     """All that a run does with the clusters: derive the columns, encode them, and sync the file to disk."""
-    rows = {**vars(found), "n_molecules": np.zeros(len(found), np.int32)}
-    table = tables.build_table(tables.CLUSTER_COLUMNS, tables.Batch([tables.Found(rows, 0, 0.0, len(found.labels))]))
+    rows = {**vars(found), "n_molecules": np.zeros(len(found), np.int32), "charge": np.zeros(len(found))}
+    batch = tables.Batch([tables.Found(rows, 0, 0.0, len(found.labels))])
+    table = tables.build_table(tables.cluster_columns(False), batch)
     with FileWriter(SCRATCH / name) as writer:
         writer.begin({"clusters": table.dtype})
         writer.append("clusters", table)

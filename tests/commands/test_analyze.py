@@ -40,11 +40,11 @@ def test_every_column_against_closed_forms():
     a, b, c = (shapes.spread(n) ** 2 for n in (3, 4, 5))
     anisotropy = 1 - 3 * (a * b + b * c + c * a) / (a + b + c) ** 2
     finite = [0, 0, 0, 60, 60 / 102, 15, 0, *np.sqrt([a, b, c]), 1, 0, 0, 0, 0, 1, 0, 1, 0, 1.5, 2, 1.75]
-    finite += [np.sqrt(a + b + c), c - (a + b) / 2, b - a, anisotropy, *[0] * 9, np.nan, 1]
+    finite += [np.sqrt(a + b + c), c - (a + b) / 2, b - a, anisotropy, *[0] * 9, np.nan, 1, np.nan]
     np.testing.assert_allclose(result.clusters[0].tolist(), finite, rtol=1e-6, atol=1e-9)
     center_x = result.clusters["center_x"][1]
     cylinder = [0, 0, 1, 40, 40 / 102, 10, 1, 0, 0.25, np.inf, 0, 0, 1, 0, 1, 0, 1, 0, 0, center_x, 6.25, 6]
-    cylinder += [np.inf, np.nan, np.nan, np.nan, 1, *[0] * 8, 10, 1]
+    cylinder += [np.inf, np.nan, np.nan, np.nan, 1, *[0] * 8, 10, 1, np.nan]
     np.testing.assert_allclose(result.clusters[1].tolist(), cylinder, rtol=1e-6, atol=1e-9)
     frame = [0, 0, 102, 2, 1, 1, 0, 0, 60 / 102, 40 / 102, 0, 0, 2 / 102, 60, 60 / 102, 1, 50, 52]
     frame += [1000, 26, 1, 0, 40 / 102, 31, (60**2 + 2**2) / 62]

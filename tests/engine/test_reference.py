@@ -154,10 +154,12 @@ def test_sweep_and_thresholds_agree_with_single_cutoffs(seed):
         return find_clusters(positions, vectors, cutoff, periodic=periodic)
 
     cutoffs = [0.3, 0.5, 0.8, 0.9, 1.0, 1.1, 1.7]
-    for cutoff, (_, size, dimension, *_) in zip(cutoffs, sweep.sweep(Sites(positions, cell), cutoffs, 3), strict=True):
+    for cutoff, (_, size, dimension, *_) in zip(
+        cutoffs, sweep.sweep_by_distance(Sites(positions, cell), cutoffs, 3), strict=True
+    ):
         found = at(cutoff)
         assert sorted(zip(size, dimension, strict=True)) == sorted(zip(found.size, found.dimension, strict=True))
-    for dimension, threshold in enumerate(sweep.thresholds(Sites(positions, cell), 1.6), 1):
+    for dimension, threshold in enumerate(sweep.thresholds_by_distance(Sites(positions, cell), 1.6), 1):
         assert at(min(threshold, 1.6)).dimension.max(initial=0) < dimension
         if threshold < np.inf:
             assert at(np.nextafter(threshold, 9)).dimension.max() >= dimension

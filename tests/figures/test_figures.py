@@ -57,7 +57,7 @@ def test_figures_of_cutoffs(command):
 
 def test_a_million_rows_make_a_small_file():
     random = np.random.default_rng(0)
-    clusters = np.zeros(1_000_000, tables.dtype_of(tables.CLUSTER_COLUMNS))
+    clusters = np.zeros(1_000_000, tables.dtype_of(tables.cluster_columns(False)))
     frames = np.zeros(50_000, tables.dtype_of(tables.FRAME_COLUMNS))
     frames["time"], clusters["time"] = np.arange(50_000), np.arange(1_000_000) // 20
     frames["f0"] = random.random(50_000)

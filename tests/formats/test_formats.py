@@ -214,7 +214,7 @@ def test_a_topology_that_only_mdanalysis_reads():
 
 
 @pytest.mark.parametrize(
-    ("content", "says"), [(b"", "empty"), (b"what\n", "--format"), ("ITEM: TIMESTEP\n".encode("utf-16"), "UTF-8")]
+    ("content", "says"), [(b"", "empty"), (b"what\n", "--format"), (b"\x04\x22\x4d\x18", "use gzip")]
 )
 def test_files_that_are_not_recognised(content, says):
     Path("a.b").write_bytes(content)

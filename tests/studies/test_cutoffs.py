@@ -41,7 +41,7 @@ def test_analyze_changes_dimension_exactly_at_each_printed_threshold():
 
 def test_random_points_percolate_at_the_published_density():
     points = np.random.default_rng(0).random((1_000_000, 3)) * 100
-    diameters = np.array(shells.thresholds(Sites(points, make_cell(100 * np.eye(3))), 1.0))
+    diameters = np.array(shells.thresholds_by_distance(Sites(points, make_cell(100 * np.eye(3))), 1.0))
     np.testing.assert_allclose(np.pi / 6 * diameters**3, 0.341889, rtol=0.01)
 
 
@@ -55,10 +55,10 @@ def test_cutoffs_far_past_the_spacing_agree_with_a_search_at_each(seed):
     cell = make_cell(vectors, periodic)
     sites, highest = Sites(points, cell), min(9, 10 * cell.thinnest)
     cutoffs = np.geomspace(0.03 if seed % 2 else 1, highest, 7).tolist()
-    for cutoff, census in zip(cutoffs, shells.sweep(sites, cutoffs, 1), strict=True):
+    for cutoff, census in zip(cutoffs, shells.sweep_by_distance(sites, cutoffs, 1), strict=True):
         found = find_clusters(points, vectors, cutoff, periodic=periodic, min_size=1)
         assert (census.size.tolist(), census.dimension.tolist()) == (found.size.tolist(), found.dimension.tolist())
-    for dimension, threshold in enumerate(shells.thresholds(sites, highest), 1):
+    for dimension, threshold in enumerate(shells.thresholds_by_distance(sites, highest), 1):
         below, above = (
             find_clusters(points, vectors, min(cutoff, highest), periodic=periodic).dimension.max()
             for cutoff in (threshold, np.nextafter(threshold, 99))

@@ -11,6 +11,7 @@ from caspa_cli.engine.geometry.positions import checked_positions
 from caspa_cli.engine.links.contacts import contact_links
 from caspa_cli.errors import InputError
 
+_BATCH = 1e6  # pairs, about
 _SLACK = 1 + 1e-9  # so that rounding loses no candidate
 
 
@@ -36,15 +37,14 @@ def candidates(positions: np.ndarray, radii: np.ndarray, cell: Cell, gap: float)
 def _between(positions: np.ndarray, few: np.ndarray, many: np.ndarray, cell: Cell, reach: float) -> Iterator[LinkBatch]:
     from scipy.spatial import cKDTree
 
-    ours, theirs = (
-        positions[each] - np.floor(positions[each] @ cell.reciprocal.T) @ cell.lattice for each in (few, many)
-    )
-    tree = cKDTree(theirs, leafsize=64, balanced_tree=False, compact_nodes=False)
+    ours, theirs = (positions[own] - np.floor(positions[own] @ cell.reciprocal.T) @ cell.lattice for own in (few, many))
+    tree = cKDTree(theirs, leafsize=32, balanced_tree=False, compact_nodes=False)
     margins, fractions = reach * np.linalg.norm(cell.reciprocal, axis=1), ours @ cell.reciprocal.T
+    n_near = tree.query_ball_point(ours[:: 1 + len(ours) // 20], reach, return_length=True).mean()
     for shift in itertools.product(*(range(-most, most + 1) for most in np.ceil(margins).astype(int))):
         near = np.flatnonzero((np.abs(fractions + shift - 0.5) <= 0.5 + margins).all(axis=1))
-        for some in np.array_split(near, 1 + len(near) // 1000) if len(near) else ():
+        for some in np.array_split(near, min(len(near), 1 + int(len(near) * n_near / _BATCH))) if len(near) else ():
             images = ours[some] + shift @ cell.lattice
-            found = cKDTree(images, leafsize=1).sparse_distance_matrix(tree, reach, output_type="ndarray")
+            found = cKDTree(images, leafsize=2).sparse_distance_matrix(tree, reach, output_type="ndarray")
             i, j = found["i"], found["j"]
             yield LinkBatch(np.column_stack([few[some[i]], many[j]]), theirs[j] - images[i])

@@ -88,7 +88,7 @@ def _shifts_within(cell: Cell, reach: float) -> np.ndarray:
     return np.ascontiguousarray(shifts[np.sign(shifts) @ (1, 2, 4) >= 0])
 
 
-def _sweep_by_distance(sites: Sites, cutoffs: Sequence[float], min_size: int) -> Iterator[Census]:
+def sweep_by_distance(sites: Sites, cutoffs: Sequence[float], min_size: int) -> Iterator[Census]:
     growing = _Sweep(sites, cutoffs[0], cutoffs[-1], cutoffs[-1], _CROWDING_FOR_SWEEPS)
     remaining, census = list(cutoffs), None
     for reach, contacts, lengths in growing.shells():
@@ -104,7 +104,7 @@ def _sweep_by_distance(sites: Sites, cutoffs: Sequence[float], min_size: int) ->
                 yield (census := census or take_census(growing.forest, sites, min_size))
 
 
-def _thresholds_by_distance(sites: Sites, max_cutoff: float) -> list[float]:
+def thresholds_by_distance(sites: Sites, max_cutoff: float) -> list[float]:
     cell, positions = sites.cell, sites.positions
     cell.check_cutoff(max_cutoff)
     if not (len(positions) and cell.rank):
@@ -142,7 +142,7 @@ def _forest_of(sites: Sites, grid: Grid) -> Forest:
 def sweep(frame: Frame, rules: Rules, cutoffs: Sequence[float], min_size: int) -> Iterator[Census]:
     """The clusters at each of the ascending cutoffs, the last of which is that of `rules`."""
     if rules.is_plain:
-        yield from _sweep_by_distance(sites_for_any_cutoff(frame, rules), cutoffs, min_size)
+        yield from sweep_by_distance(sites_for_any_cutoff(frame, rules), cutoffs, min_size)
         return
     sites, (pairs, vectors, onsets) = _graded(frame, rules)
     forest = _forest_of(sites, sites.search()[0])
@@ -157,7 +157,7 @@ def thresholds(frame: Frame, rules: Rules) -> list[float]:
     Each is inf if that of `rules` is not enough, and 0 if none is needed.
     """
     if rules.is_plain:
-        return _thresholds_by_distance(sites_for_any_cutoff(frame, rules), rules.cutoff or 0)
+        return thresholds_by_distance(sites_for_any_cutoff(frame, rules), rules.cutoff or 0)
     sites, (pairs, vectors, onsets) = _graded(frame, rules)
     grid = sites.search()[0]
 
