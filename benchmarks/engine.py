@@ -51,13 +51,14 @@ def _check_agreement(name: str, points: np.ndarray, cell: np.ndarray, data: obje
     check(fewest <= peers.freud_clusters(centred, cell)[0].num_clusters <= most, f"freud's clusters of the {name}")
 
 
-def _plot(times: dict[str, tuple[float, float, float]]) -> None:
+def _plot(times: dict[str, tuple[np.ndarray, ...]]) -> None:
     from matplotlib.figure import Figure
 
+    medians = np.array([np.median(row, axis=1) for row in times.values()])
     figure = Figure(figsize=(7, 3.2), layout="constrained")
     axes = figure.subplots()
     for k, (program, color) in enumerate((("caspa", "#000000"), ("OVITO", "#56B4E9"), ("freud", "#E69F00"))):
-        bars = axes.bar(np.arange(len(times)) + 0.27 * (k - 1), [row[k] for row in times.values()], 0.26, color=color)
+        bars = axes.bar(np.arange(len(times)) + 0.27 * (k - 1), medians[:, k], 0.26, color=color)
         bars.set_label(program)
         axes.bar_label(bars, fmt="{:,.0f}", fontsize=8)
     axes.set_xticks(range(len(times)), list(times))
