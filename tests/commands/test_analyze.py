@@ -22,10 +22,10 @@ def test_help_has_examples_and_imports_nothing_heavy(command):
     assert not [name for name in ("MDAnalysis", "numpy", "matplotlib", "h5py") if name in run.stderr]
 
 
-def test_a_dump_is_analysed_without_mdanalysis():
+def test_a_dump_is_analysed_with_no_heavy_library_but_numpy():
     run = caspa("analyze -c 1 -t 1", write_gas("gas.dump", 1), env={**os.environ, "PYTHONPROFILEIMPORTTIME": "1"})
     assert "numpy" in run.stderr
-    assert "MDAnalysis" not in run.stderr
+    assert not [name for name in ("MDAnalysis", "scipy", "matplotlib", "h5py") if name in run.stderr]
 
 
 def test_every_column_against_closed_forms():

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from caspa_cli.engine.domains import _pieces
 from caspa_cli.engine.domains.measure import Density
@@ -51,6 +50,8 @@ def surface_of(density: Density) -> Surface:
 
 def _centring_shift(density: Density) -> np.ndarray:
     """Nodes by which the cell moves so that its faces cut little, and the largest domain is near its middle."""
+    from scipy.ndimage import gaussian_filter1d
+
     voxels, pieces, shift = density.voxels, density.pieces, np.zeros(3, int)
     largest = pieces.labels == np.argmax(pieces.inside)
     percolating = (pieces.inside & (pieces.dimension > 0))[pieces.labels]
