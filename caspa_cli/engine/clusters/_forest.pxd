@@ -18,7 +18,6 @@ cdef class Forest:
     cdef Py_ssize_t n_lattices, capacity
     cdef bint out_of_memory, overflowed
 
-    cdef inline void unite(self, Neighbours neighbours) noexcept nogil
     cdef bint join_through_faces(self, Neighbours neighbours) noexcept nogil
     cdef inline int32_t find(self, int32_t index, int32_t *offset) noexcept nogil
     cdef inline bint is_saturated(self, int32_t root) noexcept nogil

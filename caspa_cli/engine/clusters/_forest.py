@@ -7,11 +7,11 @@ index is always below its child's, so that one forward pass flattens every tree.
 import cython
 import numpy as np
 from cython import address, cast, declare, double
-from cython.cimports.caspa_cli.engine.compute.portable import start_of
+from cython.cimports.caspa_cli.engine.compute.portable import lowest_bit, start_of
 from cython.cimports.caspa_cli.engine.geometry._grid import UNHASHED, Grid
 from cython.cimports.caspa_cli.engine.geometry._lattice import Lattice, add_vector, is_everything, reduce_vector
-from cython.cimports.caspa_cli.engine.geometry._search import BATCH, PATIENCE, Neighbours, QueryPoint
-from cython.cimports.caspa_cli.engine.geometry.filter import OVERRUN
+from cython.cimports.caspa_cli.engine.geometry._search import PATIENCE, Neighbours, QueryPoint
+from cython.cimports.caspa_cli.engine.geometry.filter import LANES, OVERRUN
 from cython.cimports.cpython.exc import PyErr_CheckSignals
 from cython.cimports.libc.stdint import int32_t, int64_t
 from cython.cimports.libc.stdlib import free, realloc
@@ -92,39 +92,27 @@ class Forest:
         if self.overflowed:
             raise InputError("a cluster winds around the cell over a billion times, which is past the limit")
 
-    def join_inside(self, neighbours: Neighbours, tile: int32_t, end: int32_t) -> tuple[int, int]:
+    def join_inside(self, neighbours: Neighbours, first: int32_t, end: int32_t) -> tuple[int, int]:
         """Contacts inside the brick come first. No offset is needed yet, and this loop is most of the run.
 
-        The filter drops neighbours that already hang from the query point's root, which in a dense phase is nearly all.
-        It knows only the earlier batches, so a batch takes points from all over a tile and not from one cell.
+        The filter drops neighbours that already hang from a point's root, which in a dense phase is nearly all.
         Gives the index to go on from after a look for signals, and the number of joins.
         """
-        neighbours.effort = neighbours.n_joined = 0
-        with cython.nogil:
-            while tile < end and self.n_trees - neighbours.n_joined > 1 and neighbours.effort < PATIENCE:
-                for phase in range(BATCH):
-                    index: int32_t = tile + phase
-                    while index < min(end, tile + BATCH * BATCH):
-                        if neighbours.ask(index, self.parent[self.parent[index]]):  # any ancestor will do
-                            self.unite(neighbours)
-                        index += BATCH
-                tile += BATCH * BATCH
-            if neighbours.n_queries:
-                self.unite(neighbours)
-        return tile if self.n_trees - neighbours.n_joined > 1 else end, neighbours.n_joined
-
-    def unite(self, neighbours: Neighbours) -> cython.void:
         parent: cython.pointer[int32_t] = self.parent
         n_joined: int32_t = 0
-        for k in range(neighbours.answer()):
-            i: int32_t = neighbours.query_points[neighbours.search.hit_queries[k]].index
-            j: int32_t = neighbours.search.hit_indices[k]
-            one: int32_t = plain_root(parent, i)
-            other: int32_t = plain_root(parent, j)
-            n_joined += one != other
-            root: int32_t = min(one, other)
-            parent[one] = parent[other] = parent[i] = parent[j] = root
-        neighbours.n_joined += n_joined
+        neighbours.effort = 0
+        with cython.nogil:
+            while first < end and self.n_trees - n_joined > 1 and neighbours.effort < PATIENCE:
+                count: cython.int = min(end - first, cast(cython.int, LANES))
+                for lane in range(count):
+                    parent[first + lane] = neighbours.block.skip[lane] = plain_root(parent, first + lane)
+                neighbours.ask_block(first, first + count)
+                n_hits: int32_t = neighbours.answer_block()
+                while n_hits >= 0:
+                    n_joined += unite(parent, neighbours, n_hits)
+                    n_hits = neighbours.answer_block()
+                first += count
+        return first if self.n_trees - n_joined > 1 else end, n_joined
 
     def join_through_faces(self, neighbours: Neighbours) -> cython.bint:
         """Says whether it is done, or has only paused."""
@@ -360,3 +348,25 @@ def plain_root(parent: cython.pointer[int32_t], index: int32_t) -> int32_t:
         parent[index] = parent[parent[index]]
         index = parent[index]
     return index
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def unite(parent: cython.pointer[int32_t], neighbours: Neighbours, n_hits: int32_t) -> int32_t:
+    """Join a block's hits, each to one point of every tree that it touches. Counts the joins."""
+    n_joined: int32_t = 0
+    for k in range(n_hits):
+        index: int32_t = neighbours.search.hit_indices[k]
+        lanes: cython.uint = neighbours.search.hit_queries[k]
+        root: int32_t = plain_root(parent, index)
+        while lanes:
+            lane: cython.int = lowest_bit(lanes)
+            lanes &= ~neighbours.block.alike[lane]
+            other: int32_t = plain_root(parent, neighbours.block.skip[lane])
+            n_joined += other != root
+            parent[max(root, other)] = min(root, other)
+            root = min(root, other)
+        parent[index] = root
+    return n_joined

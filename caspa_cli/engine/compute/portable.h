@@ -27,9 +27,9 @@ static inline int lowest_bit(uint64_t bits)
 #if defined(__GNUC__) && defined(__x86_64__)
 #include <immintrin.h>
 #define X86_VECTORS
-#define AVX2 __attribute__((target("avx2,bmi,bmi2,popcnt")))
+#define AVX2 __attribute__((target("avx2,fma,bmi,bmi2,popcnt")))
 #define AVX512 __attribute__((target("avx512f,bmi,bmi2,popcnt")))
-#define has_avx2() (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2"))
+#define has_avx2() (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") && __builtin_cpu_supports("bmi2"))
 #define has_avx512() (has_avx2() && __builtin_cpu_supports("avx512f"))
 #else
 #define has_avx2() 0

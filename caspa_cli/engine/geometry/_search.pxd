@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from caspa_cli.engine.geometry._grid cimport Grid
-from caspa_cli.engine.geometry.filter cimport Filter, Query, Run, Search
+from caspa_cli.engine.geometry.filter cimport Block, BlockFilter, Filter, Query, Run, Search
 
 cdef enum:
     PATIENCE = 1 << 26  # `effort` after which a long search looks for signals
@@ -31,7 +31,11 @@ cdef class Neighbours:
     cdef uint64_t ahead[4]
     cdef int n_ahead
     cdef Filter filter
+    cdef BlockFilter block_filter
     cdef Search search
+    cdef Block block
+    cdef int32_t block_first, block_last
+    cdef int block_row
     cdef Query queries[BATCH]
     cdef QueryPoint query_points[BATCH]
     cdef int n_queries
@@ -39,14 +43,16 @@ cdef class Neighbours:
     cdef int32_t n_runs, n_candidates
     cdef Image image
     cdef int64_t effort
-    cdef int32_t n_joined
 
     cdef inline void add_runs(self, const int32_t *begins, const int32_t *ends, int count) noexcept nogil
     cdef inline void add_buckets(self, uint64_t first, uint64_t n_buckets, int32_t begin) noexcept nogil
     cdef inline bint close_query(self, int32_t index, const int32_t *shift, int32_t skip) noexcept nogil
-    cdef bint ask(self, int32_t index, int32_t skip) noexcept nogil
+    cdef bint ask(self, int32_t index) noexcept nogil
     cdef bint ask_image(self, int32_t skip) noexcept nogil
     cdef int32_t answer(self) noexcept nogil
+    cdef inline bint touches(self, int32_t i, int32_t j, const int32_t *shift) noexcept nogil
+    cdef void ask_block(self, int32_t first, int32_t end) noexcept nogil
+    cdef int32_t answer_block(self) noexcept nogil
     cdef bint next_image(self) noexcept nogil
     cdef inline bint next_near_face(self) noexcept nogil
     cdef inline void start_level(self, int level) noexcept nogil

@@ -7,24 +7,31 @@ reported once, as a hit: `query_points[hit_queries[k]]`, a point moved by a shif
 import cython
 from cython import address, cast, declare, double
 from cython.cimports.caspa_cli.engine.compute import _vectors
+from cython.cimports.caspa_cli.engine.compute.portable import lowest_bit
 from cython.cimports.caspa_cli.engine.geometry._grid import UNHASHED, Grid, round_down
 from cython.cimports.caspa_cli.engine.geometry._search import BATCH, MOST_RUNS, QueryPoint
 from cython.cimports.caspa_cli.engine.geometry.filter import (
+    LANES,
     OVERRUN,
+    BlockFilter,
     Filter,
     Query,
     Run,
     Span,
+    block_filter_avx2,
+    block_filter_portable,
     filter_avx2,
     filter_avx512,
     filter_portable,
 )
+from cython.cimports.libc.math import NAN
 from cython.cimports.libc.stdint import int32_t, int64_t, uint8_t, uint64_t
 from cython.cimports.libc.stdlib import free, malloc
 
 FULL = declare(int32_t, 2048)  # points at which a batch is answered, however few its queries
 NO_SHIFT = declare(int32_t[3], [0, 0, 0])
 FILTERS = declare(Filter[3], [filter_portable, filter_avx2, filter_avx512])
+BLOCK_FILTERS = declare(BlockFilter[3], [block_filter_portable, block_filter_avx2, block_filter_avx2])
 
 
 class Neighbours:
@@ -44,7 +51,7 @@ class Neighbours:
         self.search.outer = (radius + self.rounding) ** 2
         self.search.x, self.search.y, self.search.z = grid.rounded[0], grid.rounded[1], grid.rounded[2]
         self.search.queries = self.queries
-        self.filter = FILTERS[_vectors.level]
+        self.filter, self.block_filter = FILTERS[_vectors.level], BLOCK_FILTERS[_vectors.level]
         self.image.index = -1
         for k in range(3):
             self.image.last[k] = -1
@@ -115,7 +122,7 @@ class Neighbours:
         self.n_queries += 1
         return self.n_queries == BATCH or self.n_candidates >= FULL
 
-    def ask(self, index: int32_t, skip: int32_t) -> cython.bint:
+    def ask(self, index: int32_t) -> cython.bint:
         """Ask what touches a point inside the brick, in half the stencil. True means: answer before asking more."""
         bucket: uint64_t = self.grid.buckets[index]
         if self.grid.mask == UNHASHED and self.n_ahead == 4:  # the usual case, in which no run wraps
@@ -132,7 +139,7 @@ class Neighbours:
                 self.add_buckets(bucket + self.ahead[row], 3, -1)
         query: cython.pointer[Query] = self.queries + self.n_queries
         query.x, query.y, query.z = self.search.x[index], self.search.y[index], self.search.z[index]
-        return self.close_query(index, NO_SHIFT, skip)
+        return self.close_query(index, NO_SHIFT, -1)
 
     def ask_image(self, skip: int32_t) -> cython.bint:
         """The same for the image that `next_image` has come to, in the whole stencil."""
@@ -170,12 +177,48 @@ class Neighbours:
             query: uint8_t = self.search.hit_queries[k]
             index: int32_t = self.search.hit_indices[k]
             query_point: cython.pointer[QueryPoint] = self.query_points + query
-            radius: double = (
-                self.limits[self.kinds[query_point.index], self.kinds[index]] if self.by_kind else self.radius
-            )
             self.search.hit_queries[n_kept], self.search.hit_indices[n_kept] = query, index
-            n_kept += self.grid.distance(query_point.index, index, query_point.shift) < radius
+            n_kept += self.touches(query_point.index, index, query_point.shift)
         return n_kept
+
+    def touches(self, i: int32_t, j: int32_t, shift: cython.pointer[cython.const[int32_t]]) -> cython.bint:
+        radius: double = self.limits[self.kinds[i], self.kinds[j]] if self.by_kind else self.radius
+        return self.grid.distance(i, j, shift) < radius
+
+    def ask_block(self, first: int32_t, end: int32_t) -> cython.void:
+        """As `ask`, for up to `LANES` consecutive points, if a contact may come twice. The user sets `block.skip`."""
+        self.block_first, self.block_last, self.block_row = first, end - 1, -1
+        for lane in range(LANES):
+            self.block.x[lane] = self.search.x[first + lane]
+            self.block.y[lane] = self.search.y[first + lane]
+            self.block.z[lane] = self.search.z[first + lane]
+        for lane in range(end - first, LANES):
+            self.block.x[lane] = NAN
+
+    def answer_block(self) -> int32_t:
+        """Fill `search` with more of the block's exact contacts, as a `BlockFilter` does. Gives -1 after the last."""
+        if self.block_row == self.n_ahead:
+            return -1
+        bucket: uint64_t = self.grid.buckets[self.block_first]
+        span: uint64_t = self.grid.buckets[self.block_last] - bucket + 1
+        if self.block_row < 0:
+            self.add_buckets(bucket, min(span + 1, self.grid.mask + 1), self.block_first + 1)
+            self.block_row = 0
+        while self.block_row < self.n_ahead and self.n_candidates < FULL:
+            self.add_buckets(bucket + self.ahead[self.block_row], min(span + 2, self.grid.mask + 1), -1)
+            self.block_row += 1
+        n_hits: int32_t = self.block_filter(address(self.search), address(self.block), self.runs, self.n_runs)
+        self.effort += LANES * cast(int64_t, self.n_candidates) + 1024
+        self.n_runs = self.n_candidates = 0
+        if self.search.borderline or self.by_kind:
+            for k in range(n_hits):
+                lanes: cython.uint = self.search.hit_queries[k]
+                while lanes:
+                    lane: cython.int = lowest_bit(lanes)
+                    lanes &= lanes - 1
+                    if not self.touches(self.block_first + lane, self.search.hit_indices[k], NO_SHIFT):
+                        self.search.hit_queries[k] ^= 1 << lane
+        return n_hits
 
     def next_image(self) -> cython.bint:
         """Go on to the next image of any point that comes within the radius of the brick. False after the last.

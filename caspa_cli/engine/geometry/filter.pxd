@@ -30,3 +30,17 @@ cdef extern from "filter.h" nogil:
     int32_t filter_portable(Search *, const Run *, int32_t) noexcept
     int32_t filter_avx2(Search *, const Run *, int32_t) noexcept
     int32_t filter_avx512(Search *, const Run *, int32_t) noexcept
+
+cdef extern from "block.h" nogil:
+    enum: LANES
+
+    ctypedef struct Block:
+        float x[LANES]
+        float y[LANES]
+        float z[LANES]
+        int32_t skip[LANES]
+        uint8_t alike[LANES]
+
+    ctypedef int32_t (*BlockFilter)(Search *, Block *, const Run *, int32_t) noexcept nogil
+    int32_t block_filter_portable(Search *, Block *, const Run *, int32_t) noexcept
+    int32_t block_filter_avx2(Search *, Block *, const Run *, int32_t) noexcept

@@ -72,7 +72,7 @@ class Contacts:
     def fill_batch(self) -> cython.void:
         while self.index < self.grid.n:
             self.index += 1
-            if self.neighbours.ask(self.index - 1, -1):
+            if self.neighbours.ask(self.index - 1):
                 return
         while self.neighbours.next_image():
             if self.neighbours.ask_image(-1):
