@@ -7,7 +7,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 # Fused multiply-adds would round a distance differently from one processor to the next.
-FLAGS = [] if sys.platform == "win32" else ["-O3", "-ffp-contract=off", "-fno-math-errno", "-g0"]
+FLAGS = [] if sys.platform == "win32" else ["-O3", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-g0"]
 
 HEADERS = sorted(Path("caspa_cli").rglob("*.h"))
 RUNTIME = "caspa_cli.engine._runtime"  # Cython's support code, compiled once and not into each kernel

@@ -7,18 +7,18 @@ index is always below its child's, so that one forward pass flattens every tree.
 import cython
 import numpy as np
 from cython import address, cast, declare, double
-from cython.cimports.caspa_cli.engine.compute.portable import lowest_bit, start_of
+from cython.cimports.caspa_cli.engine.compute.portable import Integers, integers, lowest_bit, start_of
 from cython.cimports.caspa_cli.engine.geometry._grid import UNHASHED, Grid
 from cython.cimports.caspa_cli.engine.geometry._lattice import Lattice, add_vector, is_everything, reduce_vector
 from cython.cimports.caspa_cli.engine.geometry._search import PATIENCE, Neighbours, QueryPoint
 from cython.cimports.caspa_cli.engine.geometry.filter import LANES, OVERRUN
 from cython.cimports.cpython.exc import PyErr_CheckSignals
-from cython.cimports.libc.stdint import int32_t, int64_t
+from cython.cimports.libc.stdint import int32_t, int64_t, uint8_t
 from cython.cimports.libc.stdlib import free, realloc
 from cython.cimports.libc.string import memset
 
+from caspa_cli.engine.compute._buffers import borrow, give_back
 from caspa_cli.engine.compute._threads import side_by_side, slabs
-from caspa_cli.engine.compute.buffers import borrow, give_back
 from caspa_cli.errors import InputError
 
 
@@ -29,7 +29,7 @@ class Forest:
         self.grid = grid
         self.n_trees = grid.n
         self.block = borrow("forest", 4 * (5 * n + OVERRUN))
-        self.parent = cast(cython.pointer[int32_t], start_of(self.block))
+        self.parent = integers(self.block)
         self.lattice_of = self.parent + n + OVERRUN  # for a root: 0, or 1 + its place in `lattices`
         self.offset = cast(cython.pointer[int32_t[3]], self.lattice_of + n)
         parts = slabs(n)
@@ -37,7 +37,7 @@ class Forest:
         memset(self.parent + n, 0, 4 * OVERRUN)
         if neighbours is not None:
             neighbours.search.tags = self.parent
-            self.join_slabs(neighbours, parts if grid.mask == UNHASHED else [(0, n)])
+            self.join_slabs(neighbours, parts if grid.brick.mask == UNHASHED else [(0, n)])
             done: cython.bint = False
             while not done:
                 PyErr_CheckSignals()
@@ -98,7 +98,7 @@ class Forest:
         The filter drops neighbours that already hang from a point's root, which in a dense phase is nearly all.
         Gives the index to go on from after a look for signals, and the number of joins.
         """
-        parent: cython.pointer[int32_t] = self.parent
+        parent: Integers = self.parent
         n_joined: int32_t = 0
         neighbours.effort = 0
         with cython.nogil:
@@ -134,7 +134,7 @@ class Forest:
                 return False
         return True
 
-    def find(self, index: int32_t, offset: cython.pointer[int32_t]) -> int32_t:
+    def find(self, index: int32_t, offset: Integers) -> int32_t:
         """The root of a point, and the point's offset from it. Halves the path on the way."""
         for k in range(3):
             offset[k] = 0
@@ -147,13 +147,13 @@ class Forest:
             index = self.parent[index]
         return index
 
-    def place(self, index: int32_t, offset: cython.pointer[int32_t]) -> int32_t:
+    def place(self, index: int32_t, offset: Integers) -> int32_t:
         """As `find`, with one offset for all that differ only by the tree's own windings."""
         root: int32_t = self.find(index, offset)
         self.reduces_to_zero(root, offset)
         return root
 
-    def reduces_to_zero(self, root: int32_t, offset: cython.pointer[int32_t]) -> cython.bint:
+    def reduces_to_zero(self, root: int32_t, offset: Integers) -> cython.bint:
         vector = declare(int64_t[3], [offset[0], offset[1], offset[2]])
         if self.lattice_of[root] and offset[0] | offset[1] | offset[2]:
             reduce_vector(self.lattices + self.lattice_of[root] - 1, vector)
@@ -260,13 +260,13 @@ class Forest:
         The largest comes first, and of equals the one with the lowest particle. `counts` are the particles that each
         point stands for. Then come the number of all finite trees, and the sum of their squared sizes.
         """
-        n: int32_t = self.grid.n
-        parent: cython.pointer[int32_t] = self.parent
-        scratch = borrow("scratch", 12 * cast(cython.Py_ssize_t, n) + 4)
-        size: cython.pointer[int32_t] = cast(cython.pointer[int32_t], start_of(scratch))
-        lowest: cython.pointer[int32_t] = size + n
-        kept: cython.pointer[int32_t] = lowest + n
-        n_kept: int32_t = 0
+        n: cython.Py_ssize_t = self.grid.n
+        parent, order, offset, lattice_of = self.parent, self.grid.order, self.offset, self.lattice_of
+        scratch = borrow("scratch", 12 * n + 4)
+        size: Integers = integers(scratch)
+        lowest: Integers = size + n
+        kept: Integers = lowest + n
+        n_kept: cython.Py_ssize_t = 0
         counted: cython.bint = counts is not None
         squares: int64_t = 0
         with cython.nogil:
@@ -275,28 +275,28 @@ class Forest:
                 root: int32_t = parent[above]
                 parent[index] = root
                 for k in range(3):
-                    self.offset[index][k] += self.offset[above][k]
+                    offset[index][k] += offset[above][k]
                 size[index], lowest[index] = 0, n
-                size[root] += counts[self.grid.order[index]] if counted else 1
-                lowest[root] = min(lowest[root], self.grid.order[index])
+                size[root] += counts[order[index]] if counted else 1
+                lowest[root] = min(lowest[root], order[index])
             for index in range(n):
                 kept[n_kept] = index
                 squares += cast(int64_t, size[index]) * size[index]
-                n_kept += (size[index] >= min_size) | ((parent[index] == index) & (self.lattice_of[index] != 0))
+                n_kept += (size[index] >= min_size) | ((parent[index] == index) & (lattice_of[index] != 0))
 
         sizes, roots, dimensions = np.empty(n_kept, np.int64), np.empty(n_kept, np.int32), np.empty(n_kept, np.int32)
         size_out: cython.pointer[int64_t] = cast(cython.pointer[int64_t], start_of(sizes))
-        root_out: cython.pointer[int32_t] = cast(cython.pointer[int32_t], start_of(roots))
-        dimension_out: cython.pointer[int32_t] = cast(cython.pointer[int32_t], start_of(dimensions))
+        root_out, dimension_out = integers(roots), integers(dimensions)
         for row in range(n_kept):
-            size_out[row] = lowest[kept[row]] - (cast(int64_t, size[kept[row]]) << 32)  # the sort key, for now
+            root = kept[row]
+            size_out[row] = lowest[root] - (cast(int64_t, size[root]) << 32)  # the sort key, for now
+            # Closed up, and with the dimension in place of the lowest particle, these stay in the cache.
+            size[row], lowest[row] = size[root], self.lattices[lattice_of[root] - 1].rank if lattice_of[root] else 0
         ranking = sizes.argsort().astype(np.int64, copy=False)
         ranked: cython.pointer[int64_t] = cast(cython.pointer[int64_t], start_of(ranking))
         n_finite: int32_t = self.n_trees
         for row in range(n_kept):
-            root = kept[ranked[row]]
-            root_out[row], size_out[row] = root, size[root]
-            dimension_out[row] = self.lattices[self.lattice_of[root] - 1].rank if self.lattice_of[root] else 0
+            root_out[row], size_out[row], dimension_out[row] = kept[ranked[row]], size[ranked[row]], lowest[ranked[row]]
             if dimension_out[row]:
                 n_finite, squares = n_finite - 1, squares - size_out[row] * size_out[row]
         give_back("scratch", scratch)
@@ -312,11 +312,11 @@ class Forest:
         n: cython.Py_ssize_t = self.grid.n
         n_members: cython.Py_ssize_t = members.shape[0]
         scratch = borrow("scratch", 12 * n + 4)
-        root_of: cython.pointer[int32_t] = cast(cython.pointer[int32_t], start_of(scratch))
-        count: cython.pointer[int32_t] = root_of + n
-        latest: cython.pointer[int32_t] = count + n
+        root_of: Integers = integers(scratch)
+        count: Integers = root_of + n
+        latest: Integers = count + n
         counts = np.empty(roots.shape[0], np.int32)
-        count_out: cython.pointer[int32_t] = cast(cython.pointer[int32_t], start_of(counts))
+        count_out: Integers = integers(counts)
         n_molecules: int32_t = 0
         n_free: int32_t = 0
         is_free: cython.bint = True
@@ -341,7 +341,7 @@ class Forest:
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def plain_root(parent: cython.pointer[int32_t], index: int32_t) -> int32_t:
+def plain_root(parent: Integers, index: int32_t) -> int32_t:
     """The root, while all offsets are zero. The first steps are taken blindly: a root is its own parent."""
     index = parent[parent[index]]
     while parent[index] != index:
@@ -354,19 +354,22 @@ def plain_root(parent: cython.pointer[int32_t], index: int32_t) -> int32_t:
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def unite(parent: cython.pointer[int32_t], neighbours: Neighbours, n_hits: int32_t) -> int32_t:
+def unite(parent: Integers, neighbours: Neighbours, n_hits: int32_t) -> int32_t:
     """Join a block's hits, each to one point of every tree that it touches. Counts the joins."""
+    indices: Integers = neighbours.search.hit_indices
+    lanes: cython.pointer[uint8_t] = neighbours.search.hit_queries
     n_joined: int32_t = 0
-    for k in range(n_hits):
-        index: int32_t = neighbours.search.hit_indices[k]
-        lanes: cython.uint = neighbours.search.hit_queries[k]
-        root: int32_t = plain_root(parent, index)
-        while lanes:
-            lane: cython.int = lowest_bit(lanes)
-            lanes &= ~neighbours.block.alike[lane]
+    while n_hits:
+        n_left: int32_t = 0  # those that touch a further tree wait for the next round, which spares a branch
+        for k in range(n_hits):
+            index: int32_t = indices[k]
+            lane: cython.int = lowest_bit(lanes[k])
+            one: int32_t = plain_root(parent, index)
             other: int32_t = plain_root(parent, neighbours.block.skip[lane])
-            n_joined += other != root
-            parent[max(root, other)] = min(root, other)
-            root = min(root, other)
-        parent[index] = root
+            n_joined += one != other
+            parent[one] = parent[other] = parent[index] = min(one, other)
+            further: uint8_t = lanes[k] & ~neighbours.block.alike[lane]
+            indices[n_left], lanes[n_left] = index, further
+            n_left += further != 0
+        n_hits = n_left
     return n_joined

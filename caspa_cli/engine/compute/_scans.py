@@ -12,11 +12,15 @@ def all_below(array: np.ndarray, limit: double) -> bool:
     """Whether every number is smaller in size than the limit. Not so nan."""
     numbers = np.ascontiguousarray(array, None if array.dtype == np.float32 else np.float64)
     start: cython.p_void = start_of(numbers)
-    single: cython.bint = numbers.itemsize == 4
-    for k in range(cast(cython.Py_ssize_t, numbers.size)):
-        if not fabs(cast(cython.p_float, start)[k] if single else cast(cython.p_double, start)[k]) < limit:
-            return False
-    return True
+    n: cython.Py_ssize_t = numbers.size
+    beyond: double = 0  # a loop with no way out, over one type, is vectorised
+    if numbers.itemsize == 4:
+        for k in range(n):
+            beyond = beyond if fabs(cast(cython.p_float, start)[k]) < limit else 1
+    else:
+        for k in range(n):
+            beyond = beyond if fabs(cast(cython.p_double, start)[k]) < limit else 1
+    return not beyond
 
 
 def are_equal(one: np.ndarray | None, other: np.ndarray | None) -> bool:

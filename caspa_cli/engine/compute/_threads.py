@@ -22,8 +22,11 @@ def using_threads(count: int) -> Iterator[None]:
 
 
 def slabs(n: int) -> list[tuple[int, int]]:
-    count = min(_allowed.get(), n // SMALLEST_SLAB)
-    return list(pairwise(k * n // count for k in range(count + 1))) if count > 1 else [(0, n)]
+    return [(0, n)] if n < SMALLEST_SLAB else split(n, min(_allowed.get(), n // SMALLEST_SLAB))
+
+
+def split(n: int, count: int) -> list[tuple[int, int]]:
+    return list(pairwise([k * n // count for k in range(count + 1)])) if count > 1 else [(0, n)]
 
 
 def side_by_side(work: Callable[..., Result], arguments: Sequence[tuple[object, ...]]) -> list[Result]:

@@ -10,10 +10,12 @@
 #endif
 
 #ifdef __GNUC__
+#define ALWAYS_INLINE inline __attribute__((always_inline))
 #define prefetch(address) __builtin_prefetch(address)
 #define lowest_bit(bits) __builtin_ctzll(bits)
 #else
 #include <intrin.h>
+#define ALWAYS_INLINE __forceinline
 #define prefetch(address) ((void)0)
 static inline int lowest_bit(uint64_t bits)
 {

@@ -1,4 +1,5 @@
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
+from libc.stdint cimport int32_t
 
 cdef extern from "portable.h" nogil:
     bint has_avx2()
@@ -12,3 +13,16 @@ cdef inline void *start_of(object array) except? NULL:
     PyObject_GetBuffer(array, &view, PyBUF_SIMPLE)
     PyBuffer_Release(&view)
     return view.buf
+
+# The same, typed. The array must be C-contiguous.
+ctypedef int32_t *Integers
+ctypedef double (*Points)[3]
+
+cdef inline Integers integers(object array) except? NULL:
+    return <Integers>start_of(array)
+
+cdef inline double *doubles(object array) except? NULL:
+    return <double *>start_of(array)
+
+cdef inline Points points(object array) except? NULL:
+    return <Points>start_of(array)

@@ -1,6 +1,8 @@
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
+from caspa_cli.engine.geometry.brick cimport Brick, Tile, Wrap
+
 cdef extern from *:
     const uint64_t UNHASHED "UINT32_MAX"  # the mask of a grid whose cells each have a bucket
 
@@ -18,24 +20,19 @@ cdef class Grid:
     cdef int32_t *starts
 
     cdef int rank
-    cdef bint upright, tilted
-    cdef double origin[3]
-    cdef double lattice[3][3]
-    cdef double frame[3][3]
+    cdef Brick brick
+    cdef Wrap wrap
     cdef double steps[3][3]
-    cdef double corner[3]
     cdef double extent[3]
-    cdef double per_box[3]
-    cdef double per_length[3]
     cdef int64_t n_cells[3]
-    cdef uint64_t stride_y, stride_z, mask, n_buckets
+    cdef uint64_t n_buckets
     cdef double slack
     cdef const char *given
     cdef bint single
 
     cdef inline void in_frame(self, const double *vector, double *local) noexcept nogil
-    cdef inline void wrap(self, Py_ssize_t particle, double *point, double *local) noexcept nogil
-    cdef inline uint32_t bucket_of(self, const double *local) noexcept nogil
+    cdef inline int fill_tile(self, Tile *tile, Py_ssize_t first, Py_ssize_t end, const int32_t *order) noexcept nogil
+    cdef inline int particles_within(self, int32_t first, uint32_t low, uint32_t high, int32_t *found) noexcept nogil
     cdef void bound_open_directions(self) noexcept nogil
     cdef void locate(self, int32_t index, double *local) noexcept nogil
     cdef inline double gap(self, int32_t i, int32_t j, const int32_t *shift, int k) noexcept nogil

@@ -38,13 +38,12 @@ cdef class Neighbours:
     cdef int block_row
     cdef Query queries[BATCH]
     cdef QueryPoint query_points[BATCH]
-    cdef int n_queries
     cdef Run runs[MOST_RUNS]
-    cdef int32_t n_runs, n_candidates
+    cdef Py_ssize_t n_queries, n_runs, n_candidates  # of a type that no store to a run can change
     cdef Image image
     cdef int64_t effort
 
-    cdef inline void add_runs(self, const int32_t *begins, const int32_t *ends, int count) noexcept nogil
+    cdef inline void add_run(self, int32_t begin, int32_t end) noexcept nogil
     cdef inline void add_buckets(self, uint64_t first, uint64_t n_buckets, int32_t begin) noexcept nogil
     cdef inline bint close_query(self, int32_t index, const int32_t *shift, int32_t skip) noexcept nogil
     cdef bint ask(self, int32_t index) noexcept nogil

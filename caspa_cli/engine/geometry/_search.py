@@ -8,7 +8,7 @@ import cython
 from cython import address, cast, declare, double
 from cython.cimports.caspa_cli.engine.compute import _vectors
 from cython.cimports.caspa_cli.engine.compute.portable import lowest_bit
-from cython.cimports.caspa_cli.engine.geometry._grid import UNHASHED, Grid, round_down
+from cython.cimports.caspa_cli.engine.geometry._grid import Grid, round_down
 from cython.cimports.caspa_cli.engine.geometry._search import BATCH, MOST_RUNS, QueryPoint
 from cython.cimports.caspa_cli.engine.geometry.filter import (
     LANES,
@@ -60,7 +60,7 @@ class Neighbours:
             dy: int64_t = 1 if k == 0 else k - 2
             dz: int64_t = k > 0
             if (dy == 0 or grid.n_cells[1] > 1) and (dz == 0 or grid.n_cells[2] > 1):
-                self.ahead[self.n_ahead] = dy * grid.stride_y + dz * grid.stride_z - 1
+                self.ahead[self.n_ahead] = dy * grid.brick.stride_y + dz * grid.brick.stride_z - 1
                 self.n_ahead += 1
 
         # One query may reach every point, though no point twice. Pages that are never touched cost nothing.
@@ -87,32 +87,23 @@ class Neighbours:
         free(self.search.hit_indices)
         free(self.search.hit_queries)
 
-    def add_runs(
-        self,
-        begins: cython.pointer[cython.const[int32_t]],
-        ends: cython.pointer[cython.const[int32_t]],
-        count: cython.int,
-    ) -> cython.void:
+    def add_run(self, begin: int32_t, end: int32_t) -> cython.void:
         """An empty run is written and not counted, which spares a branch."""
-        n_runs: cython.Py_ssize_t = self.n_runs
-        n_candidates: int32_t = self.n_candidates
-        query: int32_t = self.n_queries
-        for k in range(count):
-            length: int32_t = ends[k] - begins[k]
-            self.runs[n_runs] = Run(begins[k], length, query)
-            n_runs += length > 0
-            n_candidates += length
-        self.n_runs, self.n_candidates = cast(int32_t, n_runs), n_candidates
+        self.runs[self.n_runs] = Run(begin, end - begin, self.n_queries)
+        self.n_runs += end > begin
+        self.n_candidates += end - begin
 
     def add_buckets(self, first: uint64_t, n_buckets: uint64_t, begin: int32_t) -> cython.void:
         """Add consecutive buckets, which may wrap around the table, from index `begin` on unless that is -1."""
-        first &= self.grid.mask
+        mask: uint64_t = self.grid.brick.mask
+        first &= mask
         last: uint64_t = first + n_buckets
-        wraps: cython.bint = last > self.grid.mask + 1
-        end: int32_t = self.grid.starts[last & self.grid.mask if wraps else last]
-        begins = declare(int32_t[2], [self.grid.starts[first] if begin < 0 else begin, 0])
-        ends = declare(int32_t[2], [self.grid.n if wraps else end, end])
-        self.add_runs(begins, ends, 1 + wraps)
+        begin = self.grid.starts[first] if begin < 0 else begin
+        if last <= mask + 1:
+            self.add_run(begin, self.grid.starts[last])
+        else:
+            self.add_run(begin, self.grid.n)
+            self.add_run(0, self.grid.starts[min(last - mask - 1, first)])
 
     def close_query(self, index: int32_t, shift: cython.pointer[cython.const[int32_t]], skip: int32_t) -> cython.bint:
         self.queries[self.n_queries].skip = skip
@@ -125,18 +116,9 @@ class Neighbours:
     def ask(self, index: int32_t) -> cython.bint:
         """Ask what touches a point inside the brick, in half the stencil. True means: answer before asking more."""
         bucket: uint64_t = self.grid.buckets[index]
-        if self.grid.mask == UNHASHED and self.n_ahead == 4:  # the usual case, in which no run wraps
-            starts: cython.pointer[int32_t] = self.grid.starts + bucket
-            begins = declare(int32_t[5])
-            ends = declare(int32_t[5])
-            begins[0], ends[0] = index + 1, starts[2]
-            for row in range(4):
-                begins[row + 1], ends[row + 1] = starts[self.ahead[row]], starts[self.ahead[row] + 3]
-            self.add_runs(begins, ends, 5)
-        else:
-            self.add_buckets(bucket, 2, index + 1)
-            for row in range(self.n_ahead):
-                self.add_buckets(bucket + self.ahead[row], 3, -1)
+        self.add_buckets(bucket, 2, index + 1)
+        for row in range(self.n_ahead):
+            self.add_buckets(bucket + self.ahead[row], 3, -1)
         query: cython.pointer[Query] = self.queries + self.n_queries
         query.x, query.y, query.z = self.search.x[index], self.search.y[index], self.search.z[index]
         return self.close_query(index, NO_SHIFT, -1)
@@ -152,11 +134,13 @@ class Neighbours:
             for level in range(3):
                 point[k] += self.image.shift[level] * self.grid.steps[level][k]
             last: int64_t = self.grid.n_cells[k] - 1
-            low[k] = min(max(cast(int64_t, (point[k] - margin) * self.grid.per_length[k]), 0), last)
-            high[k] = min(max(cast(int64_t, (point[k] + margin) * self.grid.per_length[k]), 0), last)
+            low[k] = min(max(cast(int64_t, (point[k] - margin) * self.grid.brick.per_length[k]), 0), last)
+            high[k] = min(max(cast(int64_t, (point[k] + margin) * self.grid.brick.per_length[k]), 0), last)
         for z in range(low[2], high[2] + 1):
             for y in range(low[1], high[1] + 1):
-                self.add_buckets(1 + low[0] + y * self.grid.stride_y + z * self.grid.stride_z, high[0] - low[0] + 1, -1)
+                self.add_buckets(
+                    1 + low[0] + y * self.grid.brick.stride_y + z * self.grid.brick.stride_z, high[0] - low[0] + 1, -1
+                )
         query: cython.pointer[Query] = self.queries + self.n_queries
         query.x, query.y, query.z = (
             cast(cython.float, point[0]),
@@ -202,23 +186,28 @@ class Neighbours:
         bucket: uint64_t = self.grid.buckets[self.block_first]
         span: uint64_t = self.grid.buckets[self.block_last] - bucket + 1
         if self.block_row < 0:
-            self.add_buckets(bucket, min(span + 1, self.grid.mask + 1), self.block_first + 1)
+            self.add_buckets(bucket, span + 1, self.block_first + 1)
             self.block_row = 0
         while self.block_row < self.n_ahead and self.n_candidates < FULL:
-            self.add_buckets(bucket + self.ahead[self.block_row], min(span + 2, self.grid.mask + 1), -1)
+            self.add_buckets(bucket + self.ahead[self.block_row], span + 2, -1)
             self.block_row += 1
         n_hits: int32_t = self.block_filter(address(self.search), address(self.block), self.runs, self.n_runs)
         self.effort += LANES * cast(int64_t, self.n_candidates) + 1024
         self.n_runs = self.n_candidates = 0
-        if self.search.borderline or self.by_kind:
-            for k in range(n_hits):
-                lanes: cython.uint = self.search.hit_queries[k]
-                while lanes:
-                    lane: cython.int = lowest_bit(lanes)
-                    lanes &= lanes - 1
-                    if not self.touches(self.block_first + lane, self.search.hit_indices[k], NO_SHIFT):
-                        self.search.hit_queries[k] ^= 1 << lane
-        return n_hits
+        if not (self.search.borderline or self.by_kind):
+            return n_hits
+        n_kept: int32_t = 0
+        for k in range(n_hits):
+            index: int32_t = self.search.hit_indices[k]
+            lanes: uint8_t = self.search.hit_queries[k]
+            unchecked: uint8_t = lanes
+            while unchecked:
+                lane: cython.int = lowest_bit(unchecked)
+                unchecked &= unchecked - 1
+                lanes ^= (not self.touches(self.block_first + lane, index, NO_SHIFT)) << lane
+            self.search.hit_indices[n_kept], self.search.hit_queries[n_kept] = index, lanes
+            n_kept += lanes != 0
+        return n_kept
 
     def next_image(self) -> cython.bint:
         """Go on to the next image of any point that comes within the radius of the brick. False after the last.
@@ -271,5 +260,5 @@ class Neighbours:
         for k in range(level + 1, 3):
             along += self.image.shift[k] * self.grid.steps[k][level]
         margin: double = self.radius + self.grid.slack
-        self.image.shift[level] = -round_down((along + margin) * self.grid.per_box[level])
-        self.image.last[level] = 1 + round_down((margin - along) * self.grid.per_box[level])
+        self.image.shift[level] = -round_down((along + margin) * self.grid.brick.per_box[level])
+        self.image.last[level] = 1 + round_down((margin - along) * self.grid.brick.per_box[level])

@@ -129,9 +129,9 @@ class BoxTree:
                 for k in range(3):
                     self.shift[k] = shifts[number, k]
                     self.moved[k] = (
-                        shifts[number, 0] * self.grid.lattice[0][k]
-                        + shifts[number, 1] * self.grid.lattice[1][k]
-                        + shifts[number, 2] * self.grid.lattice[2][k]
+                        shifts[number, 0] * self.grid.brick.lattice[0][k]
+                        + shifts[number, 1] * self.grid.brick.lattice[1][k]
+                        + shifts[number, 2] * self.grid.brick.lattice[2][k]
                     )
                 self.visit(self.boxes, self.boxes)
         if self.out_of_memory:
