@@ -38,14 +38,19 @@ def dumps() -> Iterator[Row]:
         check(np.array_equal(theirs[7].positions, Dump(path).read(7).positions.astype(np.float32)), "the dump readers")
     yield _ratio("reading a 100-frame dump: MDAnalysis / caspa", seconds, at_least=40)
 
-    dump, printed = workloads.triblock_dump(2000), []
+    yield _dump_beside_ovito("unsorted", workloads.triblock_dump(2000))
+    yield _dump_beside_ovito("sorted, with mol", workloads.triblock_dump(2000, mol=True))
+
+
+def _dump_beside_ovito(kind: str, dump: str) -> Row:
+    printed = []
     seconds = timed(
         lambda: printed.append(run(sys.executable, peers.__file__, dump)),
         partial(caspa, f"analyze {dump} {ON_DUMP} -j 1 -o dump.csv"),
     )
     rows, clusters = np.loadtxt(printed[0].splitlines()), read_results(SCRATCH / "dump.csv").clusters
     check(np.array_equal(rows[:, 1], clusters["size"]), "OVITO's sizes in the dump")
-    yield _ratio("2,000-frame dump: OVITO / caspa", seconds, at_least=6)
+    return _ratio(f"2,000-frame dump, {kind}: OVITO / caspa", seconds, at_least=6)
 
 
 def xtc() -> Iterator[Row]:

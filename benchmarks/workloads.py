@@ -40,30 +40,28 @@ def sheared(points: np.ndarray, cell: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return points @ np.linalg.inv(tilted) % 1 @ tilted, tilted
 
 
-def dump_header(step: int, n: int, side: float) -> str:
-    box = f"0 {side!r}\n" * 3
-    counts = f"ITEM: TIMESTEP\n{step}\nITEM: NUMBER OF ATOMS\n{n}\n"
-    return f"{counts}ITEM: BOX BOUNDS pp pp pp\n{box}ITEM: ATOMS id type x y z\n"
+def write_dump(name: str, frames: np.ndarray, types: np.ndarray, side: float, n_frames: int, mol: bool = False) -> None:
+    """With six digits, as LAMMPS writes by default. The frames repeat up to `n_frames`.
 
-
-def write_dump(name: str, frames: np.ndarray, types: np.ndarray, side: float, n_frames: int) -> None:
-    """As LAMMPS writes by default: six digits, and rows in no order. The frames repeat up to `n_frames`."""
+    Rows are in no order, or with `mol` sorted by id, with the molecule column of the triblock.
+    """
     random = np.random.default_rng(0)
+    molecules = load_universe(DATA / "triblock.data").atoms.resids if mol else None
+    starts = [f"{i + 1} {f'{molecules[i]} ' if mol else ''}{kind}" for i, kind in enumerate(types)]
+    box = f"0 {float(side)!r}\n" * 3
+    header = f"ITEM: NUMBER OF ATOMS\n{len(types)}\nITEM: BOX BOUNDS pp pp pp\n{box}ITEM: ATOMS id {'mol ' * mol}type x y z\n"
     bodies = []
     for frame in frames:
-        rows = [
-            f"{i} {kind} {x:g} {y:g} {z:g}\n"
-            for i, (kind, (x, y, z)) in enumerate(zip(types, frame.tolist(), strict=True), 1)
-        ]
-        bodies.append("".join(rows[i] for i in random.permutation(len(rows))))
+        rows = [f"{start} {x:g} {y:g} {z:g}\n" for start, (x, y, z) in zip(starts, frame.tolist(), strict=True)]
+        bodies.append("".join(rows if mol else (rows[i] for i in random.permutation(len(rows)))))
     with (SCRATCH / name).open("w") as file:
         for step in range(n_frames):
-            file.write(dump_header(step, len(types), float(side)) + bodies[step % len(bodies)])
+            file.write(f"ITEM: TIMESTEP\n{step}\n{header}{bodies[step % len(bodies)]}")
 
 
 @cache
-def triblock_dump(n_frames: int) -> str:
-    write_dump(name := f"triblock{n_frames}.lammpsdump", *triblock(), SIDE, n_frames)
+def triblock_dump(n_frames: int, mol: bool = False) -> str:
+    write_dump(name := f"triblock{n_frames}{'mol' * mol}.lammpsdump", *triblock(), SIDE, n_frames, mol)
     return name
 
 

@@ -1,6 +1,7 @@
 """LAMMPS dumps of the atom and custom styles."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
@@ -69,8 +70,8 @@ def frame_of(source: Source, header: Header, rows: Rows, wanted: Requirements) -
     axes, scaled, _ = wanted_columns(header, wanted)
     rows.sort_by_id()
     positions, numbers, unwrapped = rows.positions, rows.numbers, None
-    molecules = lammps_molecules(numbers.get("mol"))
-    particles = Particles(len(positions), numbers.get("id"), rows.labels, molecules, numbers.get("mass"))
+    as_read = Particles(len(positions), numbers.get("id"), rows.labels, numbers.get("mol"), numbers.get("mass"))
+    particles = source.unchanged(as_read, lambda new: replace(new, molecules=lammps_molecules(new.molecules)))
     if scaled or wanted.unwrapped or wanted.columns:
         numbers = numbers | dict(zip(axes, positions.T, strict=False))
         with np.errstate(all="ignore"):  # coordinates that are not finite are reported later
@@ -79,7 +80,7 @@ def frame_of(source: Source, header: Header, rows: Rows, wanted: Requirements) -
     asked = {name: numbers[name] for name in wanted.columns}
     clock = header.step, header.time
     more = charges_and_radii(numbers) if wanted.properties else {}
-    return Frame(positions, source.unchanged(particles), vectors, origin, periodic, *clock, unwrapped, asked, **more)
+    return Frame(positions, particles, vectors, origin, periodic, *clock, unwrapped, asked, **more)
 
 
 def _unwrapped(

@@ -242,15 +242,9 @@ def read_words(
 def keep_rows(
     window: Text, entries: Entries, stride: int64_t, n_rows: cython.int, deciding: int64_t, wanted: Text
 ) -> cython.int:
-    """Move the entries of the wanted rows to the front, and repeat the last up to a multiple of four. Counts them.
-
-    Gives -1 if there are more line ends than rows, as where two short lines take the place of one.
-    """
+    """Move the entries of the wanted rows to the front, and repeat the last up to a multiple of four. Counts them."""
     kept = declare(Places)
     n_wanted: cython.int = 0
-    n_ends: cython.ushort = 0
-    for entry in range(entries[n_rows * stride - 1] + 1):
-        n_ends += window[entry] == ord("\n")
     for k in range(n_rows):
         word: Text = window + entries[k * stride + deciding]
         kept[n_wanted] = k
@@ -259,7 +253,7 @@ def keep_rows(
         source: Entries = entries + (kept[k] if k < n_wanted else n_wanted - 1) * stride
         for entry in range(stride):
             entries[k * stride + entry] = source[entry]
-    return n_wanted if n_ends == n_rows else -1
+    return n_wanted
 
 
 @cython.cfunc
@@ -302,16 +296,18 @@ def read_window(
     window: Text = at[0]
     size: cython.int = cast(cython.int, min(end - window - MARGIN, cast(cython.Py_ssize_t, WINDOW)))
     stride: int64_t = layout.shape[0] + 1
-    n_rows: cython.int = cast(cython.int, min(find_entries(window, size, entries) // stride, most_rows)) & ~3
-    if n_rows == 0:
+    n_ends: cython.int = 0
+    n_entries: cython.int = find_entries(window, size, entries, address(n_ends))
+    n_rows: cython.int = cast(cython.int, min(n_entries // stride, most_rows)) & ~3
+    for k in range(n_rows * stride, n_entries):
+        n_ends -= window[entries[k]] == ord("\n")
+    if n_rows == 0 or n_ends != n_rows:  # as where two short lines take the place of one
         return 0
     for k in range(n_rows):
         if window[entries[(k + 1) * stride - 1]] != ord("\n"):
             return 0
     length: cython.int = entries[n_rows * stride - 1] + 1
     n_wanted: cython.int = keep_rows(window, entries, stride, n_rows, deciding, wanted) if deciding >= 0 else n_rows
-    if n_wanted < 0:
-        return 0
     n_padded: cython.int = n_wanted + 3 & ~3
     for column in range(stride - 1):
         kind: int64_t = layout[column, 0]

@@ -15,8 +15,8 @@ typedef uint16_t Places[WINDOW + 16];
 
 #ifdef X86_VECTORS
 
-/* Stops before any control character that is no blank or line end. Gives the number of entries. */
-AVX2 static inline int find_entries(const uint8_t *text, int size, uint16_t *entries)
+/* Stops before any control character that is no blank or line end. Counts the entries, and the line ends. */
+AVX2 static inline int find_entries(const uint8_t *text, int size, uint16_t *entries, int *n_ends)
 {
     const __m256i blanks = _mm256_broadcastsi128_si256( /* each at the place that its low four bits give */
         _mm_setr_epi8(' ', 0, 0, 0, 0, 0, 0, 0, 0, '\t', '\n', 0, 0, '\r', 0, 0));
@@ -38,6 +38,7 @@ AVX2 static inline int find_entries(const uint8_t *text, int size, uint16_t *ent
         in_word = ~blank >> 63;
         uint16_t *entry = entries + n_entries;
         n_entries += __builtin_popcountll(bits);
+        *n_ends += __builtin_popcountll(newline);
         do { /* writing too many costs less than a mispredicted end */
             for (int k = 0; k < 16; k++, bits &= bits - 1)
                 *entry++ = (uint16_t)(at + _tzcnt_u64(bits));
