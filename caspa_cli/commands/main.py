@@ -1,5 +1,7 @@
 """The `caspa` executable: the group of commands, and how every way of ending is reported."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -70,6 +72,7 @@ def run(arguments: Sequence[str] | None = None) -> NoReturn:
 def main() -> None:
     # Frames are what runs in parallel. Thread pools would only multiply with the workers, and slow the start.
     os.environ.update(dict.fromkeys(_THREAD_POOLS, "1"))
+    atexit.register(gc.freeze)  # searching the imported modules for garbage at exit is a tenth of a short run
     defer_unused_parts()
     stop_on_signals()
     run()
