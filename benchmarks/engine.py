@@ -70,7 +70,7 @@ def _plot(times: dict[str, tuple[np.ndarray, ...]]) -> None:
 
 def scaling() -> Iterator[Row]:
     sizes = (100_000, 1_000_000, 10_000_000)
-    seconds = timed(*(partial(ours, *workloads.gas(n)) for n in sizes), rounds=5)
+    seconds = timed(*(partial(ours, *workloads.gas(n)) for n in sizes))
     each = [1e9 * taken / n for taken, n in zip(seconds, sizes, strict=True)]
     detail = ", ".join(f"{time:.0f}" for time in each) + " ns per particle"
     yield Row(
@@ -87,7 +87,7 @@ def scaling() -> Iterator[Row]:
 
 def threads() -> Iterator[Row]:
     for name, frame in (("tiled triblock", workloads.a_beads(14)), ("critical gas", workloads.gas(6_000_000))):
-        one, two = timed(*(partial(ours, *frame, threads=count) for count in (1, 2)), rounds=4)
+        one, two = timed(*(partial(ours, *frame, threads=count) for count in (1, 2)))
         yield Row(f"{name} of 6 million: one thread / two", f"{one:.2f} / {two:.2f} s", one / two, at_least=1.6)
 
 

@@ -59,8 +59,8 @@ def xtc() -> Iterator[Row]:
         caspa, f"analyze triblock.gro {name} --index a.ndx --group A -c 1.0000002nm --min-size 1 -j 1 -o xtc.csv"
     )
     loop = f"import MDAnalysis\nfor _ in MDAnalysis.Universe('triblock.gro', '{name}').trajectory: pass"
-    caspa_seconds, loop_seconds = timed(ours, partial(run, sys.executable, "-c", loop), rounds=5)
-    (gmx_seconds,) = timed(partial(gmx, f"clustsize -f {name} -n a.ndx -cut 1.0000002"), rounds=1)
+    theirs = partial(gmx, f"clustsize -f {name} -n a.ndx -cut 1.0000002")
+    loop_seconds, caspa_seconds, gmx_seconds = timed(partial(run, sys.executable, "-c", loop), ours, theirs)
     frames = read_results(SCRATCH / "xtc.csv").frames
     for series, column in (("nclust", "n_clusters"), ("maxclust", "largest_size")):
         check((np.loadtxt(SCRATCH / f"{series}.xvg", comments=["#", "@"])[:, 1] == frames[column]).all(), series)
@@ -95,11 +95,11 @@ def studies() -> Iterator[Row]:
 
     inputs = f"{workloads.triblock_dump(2000)} -t 1 -j 1 -o study.csv"
     lines = ("analyze -c 1", "analyze -c 1 --track", "sweep --cutoffs 0.8:1.2:0.05")
-    plain, tracked, swept = timed(*(partial(caspa, f"{line} {inputs}") for line in lines), rounds=4)
+    plain, tracked, swept = timed(*(partial(caspa, f"{line} {inputs}") for line in lines))
     yield _ratio("analyze --track / analyze", [tracked, plain], at_most=1.3)
     yield _ratio("sweep of nine cutoffs / analyze", [swept, plain], at_most=3)
     lines = ("analyze -c 1", "analyze -c 1 --species type", "profile -c 1 --max-distance 5")
-    plain, by_species, profiled = timed(*(partial(caspa, f"{line} {inputs}") for line in lines), rounds=4)
+    plain, by_species, profiled = timed(*(partial(caspa, f"{line} {inputs}") for line in lines))
     yield _ratio("analyze --species / analyze", [by_species, plain], at_most=1.2)
     yield _ratio("profile / analyze", [profiled, plain], at_most=5)
 
@@ -120,7 +120,7 @@ def studies() -> Iterator[Row]:
         beads = MDAnalysis.Universe(SCRATCH / "triblock.gro", SCRATCH / name).select_atoms("name A")
     theirs = InterRDF(beads, beads, nbins=100, range=(0, 30), exclusion_block=(1, 1))
     line = f"rdf triblock.gro {name} -t A --max-distance 30 --bins 100 -j 1 -o g.csv"
-    seconds = timed(theirs.run, partial(caspa, line), rounds=1)
+    seconds = timed(theirs.run, partial(caspa, line), rounds=3)
     check(np.allclose(read_results(SCRATCH / "g.csv").rdf["g"], theirs.results.rdf, atol=0.01), "g(r)")
     yield _ratio("g(r) of 200 frames: InterRDF.run / caspa rdf", seconds, at_least=10)
 
