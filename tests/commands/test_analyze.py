@@ -168,6 +168,17 @@ def test_an_unsorted_dump_without_ids_is_warned_of_where_order_matters():
     assert "no ids" in caspa("analyze unsorted -c 1 --track -q").stderr
 
 
+def test_a_range_of_time_at_the_top_of_a_config_file_cuts_only_what_a_result_says():
+    write_gas("gas.dump", 4)
+    times = table("analyze gas.dump -c 1 --table frames")["time"].tolist()
+    Path("top.toml").write_text(f"begin = {times[1]}\nend = {times[2]}\n")
+    Path("own.toml").write_text(f"[analyze]\nbegin = {times[1]}\n")
+    caspa("analyze gas.dump -c 1 --config top.toml -o all.csv")
+    assert json.loads(caspa("summary all.csv --json").stdout)["n_frames"] == 4
+    assert json.loads(caspa("summary all.csv --json --config top.toml").stdout)["time"] == times[1:3]
+    assert table("analyze gas.dump -c 1 --table frames --config own.toml")["time"].tolist() == times[1:]
+
+
 def test_config_file():
     write_gas("gas.dump", 3)
     Path("a.toml").write_text("type = [1]\ncutoff = 0.9\nbins = 5\n[analyze]\nmin_size = 5\ntrack = true\nstep = 2\n")
