@@ -48,8 +48,8 @@ def write_dump(name: str, frames: np.ndarray, types: np.ndarray, side: float, n_
     random = np.random.default_rng(0)
     molecules = load_universe(DATA / "triblock.data").atoms.resids if mol else None
     starts = [f"{i + 1} {f'{molecules[i]} ' if mol else ''}{kind}" for i, kind in enumerate(types)]
-    box = f"0 {float(side)!r}\n" * 3
-    header = f"ITEM: NUMBER OF ATOMS\n{len(types)}\nITEM: BOX BOUNDS pp pp pp\n{box}ITEM: ATOMS id {'mol ' * mol}type x y z\n"
+    box = "ITEM: BOX BOUNDS pp pp pp\n" + f"0 {float(side)!r}\n" * 3
+    header = f"ITEM: NUMBER OF ATOMS\n{len(types)}\n{box}ITEM: ATOMS id {'mol ' * mol}type x y z\n"
     bodies = []
     for frame in frames:
         rows = [f"{start} {x:g} {y:g} {z:g}\n" for start, (x, y, z) in zip(starts, frame.tolist(), strict=True)]

@@ -47,10 +47,8 @@ class Kind:
         assert self.summary is not None
         return summary.as_json(self.summary(window))
 
-    def matching(self, provenance: dict[str, Any]) -> Matching:
-        # Results of 1.1 and before have their boundaries only if those were given.
-        periodic = provenance.get("periodic") or provenance["settings"]["periodic"] or "xyz"
-        recorded = {**provenance["settings"], "periodic": periodic}
+    def matching(self, stored: Tables) -> Matching:
+        recorded = {**stored.provenance["settings"], "periodic": stored.periodic}
         compared, replicas = (
             {name: recorded.get(name) for kind in (Reading, self.settings) for name in kind.matching(scope)}
             for scope in ("compared", "replicas")

@@ -168,7 +168,7 @@ def compare(*results: ResultOrPath | Iterable[ResultOrPath], **options: Unpack[c
     writer = StreamWriter(None, keep=True) if settings.output == STANDARD_OUTPUT else Writer()
     with FileWriter(settings.output, inputs) if settings.output and settings.output.suffix else writer as writer:
         keys = [key for key in (settings.by, settings.group) if key]
-        matching = [(part, kind_of(part, lambda kind: kind.compared_as).matching(part.provenance)) for part in parts]
+        matching = [(part, kind_of(part, lambda kind: kind.compared_as).matching(part)) for part in parts]
         table, provenance = compare_results(matching, keys, settings.begin, settings.end)
         writer.begin({"compare": table.dtype})
         writer.append("compare", table)

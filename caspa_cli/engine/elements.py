@@ -10,6 +10,7 @@ _ELEMENTS = """H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar K Ca Sc Ti V Cr Mn 
 Y Zr Nb Mo Tc Ru Rh Pd Ag Cd In Sn Sb Te I Xe Cs Ba La Ce Pr Nd Pm Sm Eu Gd Tb Dy Ho Er Tm Yb Lu Hf Ta W Re Os Ir Pt Au
 Hg Tl Pb Bi Po At Rn Fr Ra Ac Th Pa U Np Pu Am Cm Bk Cf Es Fm Md No Lr"""
 SYMBOLS = ("X", *_ELEMENTS.split())  # by atomic number
+SYMBOL_OF_NUMBER = {str(number): symbol for number, symbol in enumerate(SYMBOLS)}
 _MASSES = {"H": (0.9, 4.5), "N": (13.9, 14.1), "O": (15.9, 16.1), "F": (18.9, 19.1)}
 _HEAVY = 9, 20.2  # C, N, O or F, some of whose mass may have been moved to its hydrogens
 _VIRTUAL = re.compile(r"M[WN]?\d*|M[CN]H?\d*|LP\w*|EP\w*")
@@ -23,8 +24,7 @@ def elements_of(particles: Particles) -> tuple[np.ndarray, str | None]:
     if (stated := particles.labels.get("element")) and any(x.capitalize() in SYMBOLS[1:] for x in stated.names):
         symbols = _each(stated, [name.capitalize() for name in stated.names])
     elif numbers := particles.labels.get("number"):
-        known = {str(number): symbol for number, symbol in enumerate(SYMBOLS)}
-        symbols = _each(numbers, [known.get(name, "X") for name in numbers.names])
+        symbols = _each(numbers, [SYMBOL_OF_NUMBER.get(name, "X") for name in numbers.names])
     elif names and not all(name.isdecimal() for name in names.names):
         symbols, source = _by_names(particles, names, masses), "names"
     elif masses is not None:

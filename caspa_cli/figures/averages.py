@@ -14,6 +14,7 @@ from caspa_cli.figures.style import (
     legend_beside,
     say,
     sole_figure,
+    unit_symbol,
     with_unit,
 )
 from caspa_cli.reports.transitions import as_quantities
@@ -58,7 +59,7 @@ def profile_figures(figure: Any, stored: Tables) -> None:
         axes.set_xlim(0, r[-1] + r[0])
         axes.set_xlabel(with_unit(_DISTANCES[dimension], provenance, "length"))
     unit, power = provenance["units"]["length"], "²" if provenance.get("n_dimensions") == 2 else "³"
-    row[0].set_ylabel("number density" + (f" (1/{'Å' if unit == 'A' else unit}{power})" if unit else ""))
+    row[0].set_ylabel("number density" + (f" (1/{unit_symbol(unit)}{power})" if unit else ""))
     row[0].set_ylim(0, 1.1 * np.nanmax(table["density"][np.isin(table["dimension"], dimensions)], initial=0) or None)
     if len(names) <= 30:
         row[-1].legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + len(names) // 16)

@@ -26,7 +26,7 @@ def network_figures(window: Window) -> dict[str, Panel]:
 def draw_roles(figure: Any, window: Window) -> None:
     frames, n = window.frames, window.n_dimensions
     unit = window.provenance["units"]["length"]
-    label = "conductivity" + f" (1/{'Å' if unit == 'A' else unit})" * bool(unit and n == 3)
+    label = "conductivity" + f" (1/{style.unit_symbol(unit)})" * bool(unit and n == 3)
     along = {axis: frames[f"conductivity_{axis * 2}"] for axis in "xyz"[:n]}
     if len(window) == 1:
         shares, tensor = figure.subplots(1, 2)

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from caspa_cli.engine.geometry.cell import Cell
-from caspa_cli.figures.style import label_of
+from caspa_cli.figures.style import label_of, unit_symbol
 
 _TILT = 0.35  # radians by which a view is off the axes, so that the box has depth
 
@@ -47,7 +47,7 @@ def add_scale_bar(axes: Axes, unit: str | None) -> None:
     length = max(round_one * decade for round_one in (1, 2, 5) if round_one * decade <= (right - left) / 3.999)
     start, height = left + 0.045 * (right - left), bottom - 0.01 * max(right - left, top - bottom)
     axes.plot([start, start + length], [height] * 2, color="black", linewidth=2.5, solid_capstyle="butt")
-    label = f"{length:g} {'Å' if unit == 'A' else unit or ''}"
+    label = f"{length:g} {unit_symbol(unit)}"
     axes.annotate(label, (start + length, height), (5, 0), textcoords="offset points", va="center")
 
 

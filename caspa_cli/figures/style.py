@@ -55,9 +55,12 @@ def sole_figure(name: str, title: str, height: float) -> Callable[[Callable[[Any
     return lambda draw: lambda result: {name: Panel(title, height, lambda figure: draw(figure, result))}
 
 
+def unit_symbol(unit: str | None) -> str:
+    return "Å" if unit == "A" else unit or ""
+
+
 def with_unit(quantity: str, provenance: dict[str, Any], kind: str) -> str:
-    unit = provenance["units"][kind] or "simulation units"
-    return f"{quantity} ({'Å' if unit == 'A' else unit})"
+    return f"{quantity} ({unit_symbol(provenance['units'][kind]) or 'simulation units'})"
 
 
 def caption(provenance: dict[str, Any]) -> str:

@@ -164,7 +164,7 @@ class PdbWriter(writer.Writer):
 
     def write(self, frame: Frame) -> None:
         frame, particles = writer.without_walls(frame), frame.particles
-        writer.check_fits(frame.positions)
+        writer.check_columns(frame.positions)
         self._n_models += 1
         self.put(f"TITLE     Stitched by caspa {writer.time_and_step(frame)}")
         if frame.vectors is not None:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from caspa_cli.engine.elements import SYMBOLS
+from caspa_cli.engine.elements import SYMBOL_OF_NUMBER, SYMBOLS
 from caspa_cli.engine.frame import Frame, Labels, Particles
 from caspa_cli.engine.geometry.cell import periodic_letters, standard_rotation
 from caspa_cli.errors import InputError, warn
@@ -74,8 +74,7 @@ def elements(particles: Particles) -> np.ndarray:
     """Chemical symbols, since ASE takes nothing else for a species. X is the symbol for none."""
     if "number" in particles.labels and "element" not in particles.labels:
         numbers = particles.labels["number"]
-        known = {str(number): symbol for number, symbol in enumerate(SYMBOLS)}
-        return Labels(tuple(known.get(name, "X") for name in numbers.names), numbers.codes).words()
+        return Labels(tuple(SYMBOL_OF_NUMBER.get(name, "X") for name in numbers.names), numbers.codes).words()
     for kind in ("element", "typelabel", "type"):
         if labels := particles.labels.get(kind):
             names = [name.capitalize() if kind == "element" else name for name in labels.names]
@@ -122,7 +121,7 @@ def without_walls(frame: Frame) -> Frame:
     return frame
 
 
-def check_fits(numbers: np.ndarray) -> None:
+def check_columns(numbers: np.ndarray) -> None:
     """In eight columns with three decimals."""
     if not -999.9995 < numbers.min() <= numbers.max() < 9999.9995:
         raise InputError(TOO_LARGE)

@@ -17,8 +17,7 @@ def is_gelling(window: Window) -> bool:
     if (bonds := bond_counts(window))[-1] > bonds[0] and drifts(bonds):
         return True
     percolates = frames["max_dimension"] > 0
-    letters = window.provenance.get("periodic") or window.provenance["settings"]["periodic"] or "xyz"
-    is_network = frames["max_dimension"][-1] == len(letters) or window.provenance["settings"]["bonds"]
+    is_network = frames["max_dimension"][-1] == len(window.tables.periodic) or window.provenance["settings"]["bonds"]
     n_changes = np.count_nonzero(np.diff(percolates))
     return bool(is_network and percolates[-1] and not percolates[0] and (n_changes == 1 or drifts(percolates)))
 

@@ -29,6 +29,11 @@ class Tables:
     def kind(self) -> str:
         return self.provenance["kind"]
 
+    @property
+    def periodic(self) -> str:
+        """Results of 1.1 and before have their boundaries only if those were given."""
+        return self.provenance.get("periodic") or self.provenance["settings"]["periodic"] or "xyz"
+
     def chunks(self, table: str, columns: Sequence[str] | None = None) -> Iterator[np.ndarray]:
         """Those of `columns` that the table has, or all."""
         raise NotImplementedError

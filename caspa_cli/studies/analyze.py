@@ -1,6 +1,5 @@
 """`analyze`: each frame's clusters, as rows of the cluster table and the frame table."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +11,7 @@ from caspa_cli.engine.clusters.measure import Clusters
 from caspa_cli.engine.frame import Frame, facts
 from caspa_cli.engine.links.listing import Links, list_links
 from caspa_cli.engine.links.rules import selected_members, sites_of
-from caspa_cli.errors import counted, located, warn
+from caspa_cli.errors import counted, located
 from caspa_cli.formats.source import Requirements
 from caspa_cli.results.tables import (
     DIMENSIONS,
@@ -30,7 +29,14 @@ from caspa_cli.results.tables import (
 from caspa_cli.running.parts import Part
 from caspa_cli.running.study import Start, Study
 from caspa_cli.settings import flag, setting
-from caspa_cli.studies.rules import ClusterFinder, ClusterSettings, species_in, species_kind, species_requirements
+from caspa_cli.studies.rules import (
+    ClusterFinder,
+    ClusterSettings,
+    note_guessed_molecules,
+    species_in,
+    species_kind,
+    species_requirements,
+)
 from caspa_cli.studies.tracking import Tracker, TrackJoiner
 
 LINKS = np.dtype(
@@ -76,12 +82,10 @@ class Analyze(Study):
         needs = Requirements(used=facts(ids=settings.track, charges=True)) | species_requirements(settings.species)
         self.reader = settings.reader(start, needs)
         self._finder, self._asked = settings.finder(self.reader, start.earlier), settings
-        first = self.reader.first()
         if settings.species:
             with located(start.trajectory.files.first_path):
-                species_in(first, settings.species)
-        if guess := first.guess("molecules"):  # only the counts of molecules rest on it, unless it is warned of already
-            warn("molecules", f"{start.trajectory.files.first_path} {guess}", logging.INFO)
+                species_in(self.reader.first(), settings.species)
+        note_guessed_molecules(self.reader)
         self.rereads_a_frame = settings.track
         self._tracker: tuple[int, Tracker] | None = None
         self.settings = settings.recorded_with(self.reader, self._finder.rules)

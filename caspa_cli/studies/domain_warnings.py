@@ -8,7 +8,7 @@ from caspa_cli.errors import warn
 
 _THINNEST = 2.4  # widths; smoothing widens whatever is thinner, and then loses it
 _NEARLY_ALL = 0.8  # of the volume
-_CHANCE_CROWDS = 0.1  # density outside over that inside, from which the sides are hardly two phases
+_LOW_CONTRAST = 0.1  # density outside over that inside, from which the sides are hardly two phases
 
 
 def check_domains(frame: Frame, found: Domains, unit: str | None) -> None:
@@ -37,7 +37,7 @@ def check_domains(frame: Frame, found: Domains, unit: str | None) -> None:
         )
     elif found.volume[inside & named].sum() < found.volume[inside & ~named].sum():
         warn("width", f"{where} the inside is mostly specks, too small to have a shape; use caspa analyze for those")
-    elif found.density_outside > _CHANCE_CROWDS * found.density_inside and found.phase in ("bicontinuous", "mixed"):
+    elif found.density_outside > _LOW_CONTRAST * found.density_inside and found.phase in ("bicontinuous", "mixed"):
         warn(
             "contrast",
             f"{where} the density outside is {found.density_outside / found.density_inside:.0%} of that inside, so "

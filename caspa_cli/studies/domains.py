@@ -1,6 +1,5 @@
 """`domains`: each frame's pieces of space on both sides of the smoothed density, and its phase."""
 
-import logging
 import math
 from collections import Counter
 from collections.abc import Iterator
@@ -19,13 +18,14 @@ from caspa_cli.engine.frame import Frame
 from caspa_cli.engine.geometry.positions import checked_positions
 from caspa_cli.engine.links.rules import selected_members
 from caspa_cli.errors import InputError, counted, log, warn
-from caspa_cli.formats.source import Requirements, evenly
+from caspa_cli.formats.source import Requirements
 from caspa_cli.running.parts import Part
 from caspa_cli.running.study import Start, Study
 from caspa_cli.settings import Settings, flag, length, positive, setting
 from caspa_cli.studies.domain_warnings import check_domains
 from caspa_cli.studies.holes import with_holes_filled
-from caspa_cli.trajectory.reader import FrameReader
+from caspa_cli.studies.rules import note_guessed_molecules
+from caspa_cli.trajectory.reader import FrameReader, all_frames_for_a_sample
 from caspa_cli.units import Length
 
 _WINDINGS = [f"winding{k + 1}_{axis}" for k in range(3) for axis in "abc"]
@@ -58,7 +58,6 @@ FRAMES = np.dtype(
 WITH_TRANSPORT = np.dtype(
     [*DOMAINS.descr, *((f"diffusivity_{name}", "f4") for name in COMPONENTS), ("tortuosity", "f4"), ("neck", "f4")]
 )
-_SAMPLED_FRAMES = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,22 +72,19 @@ class DomainStudy(Study):
     tables = {"domains": WITH_TRANSPORT, "frames": FRAMES}
 
     def __init__(self, start: Start, settings: DomainSettings) -> None:
-        samples = "" if start.trajectory.is_pipe else "a few frames are sampled"
         # The unselected particles place the surface, and may fill its holes.
-        needs = Requirements(may_be_empty=True, all_frames=samples, unselected=True)
+        needs = Requirements(may_be_empty=True, all_frames=all_frames_for_a_sample(start.trajectory), unselected=True)
         self.reader, self._level = FrameReader(start.trajectory, start.selection, needs), settings.level
         self._transport = settings.transport
-        frames = self.reader.frames if samples else self.reader.frames[:1]
-        self._sampled = [frames[k] for k in evenly(len(frames), _SAMPLED_FRAMES)]
-        self._has_hydrogens = self.reader.map(has_hydrogens, frames[:1])[0]
+        self._sampled = self.reader.sample()
+        self._has_hydrogens = self.reader.map(has_hydrogens, self._sampled[:1])[0]
         if settings.width:
             self._width = settings.width.to(start.trajectory.length_unit)
         elif start.earlier.get("auto_width") and not self._has_hydrogens:
             self._width = start.earlier["width"]
         else:
             self._width = self._choose_width()
-        if guess := self.reader.first().guess("molecules"):  # only the counts of molecules rest on it
-            warn("molecules", f"{start.trajectory.files.first_path} {guess}", logging.INFO)
+        note_guessed_molecules(self.reader)
         self.settings = settings.recorded(None, width=self._width, auto_width=not settings.width)
 
     @property

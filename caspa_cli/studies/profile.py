@@ -11,7 +11,7 @@ from caspa_cli.engine.compute.limits import check_fits
 from caspa_cli.engine.frame import Frame, natural_order
 from caspa_cli.engine.species import LONGEST_NAME
 from caspa_cli.errors import InputError, counted, listing, located, warn
-from caspa_cli.formats.source import Requirements, evenly
+from caspa_cli.formats.source import Requirements
 from caspa_cli.results.estimates import ratio_estimate
 from caspa_cli.results.tables import DIMENSIONS, SPECIES
 from caspa_cli.running.parts import Part
@@ -19,10 +19,10 @@ from caspa_cli.running.study import Start, Study
 from caspa_cli.running.totals import AveragingJoiner, Sample, Totals
 from caspa_cli.settings import assignments, length, setting, whole, words
 from caspa_cli.studies.rules import ClusterSettings, species_in, species_kind, species_requirements
+from caspa_cli.trajectory.reader import all_frames_for_a_sample
 from caspa_cli.units import Length
 
 PROFILE = np.dtype([("dimension", "i4"), ("species", SPECIES), ("r", "f8"), ("density", "f8"), ("error", "f8")])
-_SAMPLED_FRAMES = 3
 _BYTES_PER_BIN = 2000  # of a species: sums over blocks of frames, their copy in a checkpoint, and a row
 
 
@@ -48,7 +48,7 @@ class Profile(Study):
 
     def __init__(self, start: Start, settings: ProfileSettings) -> None:
         chooses = not (settings.max_distance or start.earlier)
-        samples = "a few frames are sampled" if chooses and not start.trajectory.is_pipe else ""
+        samples = all_frames_for_a_sample(start.trajectory) if chooses else ""
         needs = Requirements(unselected=True, all_frames=samples) | species_requirements(settings.species)
         self.reader = settings.reader(start, needs)
         self._finder, self._asked = settings.finder(self.reader, start.earlier), settings
@@ -61,25 +61,24 @@ class Profile(Study):
         if settings.max_distance:
             self._reaches = [settings.max_distance.to(start.trajectory.length_unit)] * 3
         else:
-            self._reaches = _reaches_in(start.earlier) if start.earlier else self._choose_reaches(bool(samples))
+            self._reaches = _reaches_in(start.earlier) if start.earlier else self._choose_reaches()
         with located(self.reader.place(first.index)):
             first.cell.check_cutoff(self._reaches[0], "--max-distance")
         by_dimension = self._reaches if len(set(self._reaches)) > 1 else None
         chosen = {"max_distance": max(self._reaches), "max_distances": by_dimension}
         self.settings = settings.recorded_with(self.reader, self._finder.rules, **chosen)
 
-    def _choose_reaches(self, can_sample: bool) -> list[float]:
+    def _choose_reaches(self) -> list[float]:
         def suitable(frame: Frame) -> dict[int, float]:
             return suitable_reaches(frame, self._finder.measure(frame)[0], 3 * (self._finder.rules.cutoff or 0))
 
-        frames = self.reader.frames if can_sample else self.reader.frames[:1]
-        seen = self.reader.map(suitable, [frames[k] for k in evenly(len(frames), _SAMPLED_FRAMES)])
+        seen = self.reader.map(suitable, self.reader.sample())
         half = self.reader.first().cell.thinnest / 2
         unseen = [min(half, 5 * (self._finder.rules.cutoff or np.inf)), half, half]
         reaches = [max(each.get(d, 0) for each in seen) or unseen[d] for d in range(3)]
         if reaches[0] == np.inf:
             raise InputError(f"{self.reader.trajectory.name}: no cluster or cell gives a range; give --max-distance")
-        if not can_sample:
+        if self.reader.trajectory.is_pipe:
             warn("range", "a pipe is read once, so the range suits its first frame; --max-distance sets it")
         return [float(f"{reach if reach < np.inf else reaches[0]:.3g}") for reach in reaches]
 

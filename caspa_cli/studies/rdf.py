@@ -13,7 +13,7 @@ from caspa_cli.engine.frame import Frame
 from caspa_cli.engine.geometry.cell import Cell, shell_volumes
 from caspa_cli.engine.links.contacts import sorted_contacts
 from caspa_cli.errors import InputError, located, log
-from caspa_cli.formats.source import Requirements, evenly
+from caspa_cli.formats.source import Requirements
 from caspa_cli.running.parts import Part
 from caspa_cli.running.study import Start, Study
 from caspa_cli.running.totals import AveragingJoiner, Sample, Totals
@@ -76,9 +76,8 @@ class Rdf(Study):
 
 
 def choose_cutoff(reader: FrameReader) -> float:
-    frames, reach, totals = reader.frames, _default_reach(reader), Totals()
-    n_selected = max(reader.read(frames[0]).n_selected, 1)
-    sampled = [frames[k] for k in evenly(len(frames), min(_AUTO_FRAMES, max(2, _AUTO_PARTICLES // n_selected)))]
+    reach, totals, n_selected = _default_reach(reader), Totals(), max(reader.first().n_selected, 1)
+    sampled = reader.sample(min(_AUTO_FRAMES, max(2, _AUTO_PARTICLES // n_selected)))
     for sample in reader.map(lambda frame: _count(frame, None, reach, RdfSettings().bins), sampled):
         totals.add(sample)
     _, peak = _averaged(totals, reach)

@@ -1,5 +1,6 @@
 """What connects particles, as the user says it, and as the engine takes it. Several studies share this."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -85,7 +86,7 @@ class RuleSettings(BondFiles):
     def check(self) -> None:
         super().check()
         if self.centers and self.pairs:
-            raise UsageError("--centers needs a number for --cutoff, and takes no --pair")
+            raise UsageError("--centers takes no --pair, since a centre has no type; give one cutoff")
         if not self.hbonds and (self.hbond_length or self.hbond_angle or self.hydrogens):
             raise UsageError(f"--hbond-length, --hbond-angle and --hydrogens go with --hbonds; {NO_CONVENTION}")
 
@@ -171,7 +172,7 @@ class LinkSettings(RuleSettings):
         if not (self.cutoff or any(others)):
             raise UsageError("give --cutoff R (caspa rdf suggests one), or --pair, --bonds, --hbonds or --surfaces")
         if self.centers and not isinstance(self.cutoff, Length):
-            raise UsageError("--centers needs a number for --cutoff, and takes no --pair")
+            raise UsageError("--centers needs a number for --cutoff")
         if self.cutoff == "auto" and (self.surfaces or self.through):
             raise UsageError("--cutoff auto goes by distances among the selected particles alone; give a number")
 
@@ -228,6 +229,12 @@ class ClusterFinder:
             weights = np.where(weights == 0, self.least_mass, weights)
         check_bonds(frame, self.rules)
         return measure(sites_of(frame, self.rules), self.min_size, self.min_molecules, weights=weights, stitch=stitch)
+
+
+def note_guessed_molecules(reader: FrameReader) -> None:
+    """Only the counts of molecules rest on the guess, unless it is warned of already."""
+    if guess := reader.first().guess("molecules"):
+        warn("molecules", f"{reader.trajectory.files.first_path} {guess}", logging.INFO)
 
 
 def species_requirements(kind: str | None) -> Requirements:

@@ -35,6 +35,11 @@ _SELECTION_WORDS: dict[Fact, str] = {
 }
 
 
+def all_frames_for_a_sample(trajectory: Trajectory) -> str:
+    """What `FrameReader.sample` needs as `Requirements.all_frames`."""
+    return "" if trajectory.is_pipe else "a few frames are sampled"
+
+
 class FrameReader:
     """Reads any frame of a trajectory and selects from it. It can be pickled, so each worker reads for itself.
 
@@ -110,6 +115,11 @@ class FrameReader:
 
     def first(self) -> Frame:
         return self.read(self.frames[0])
+
+    def sample(self, most: int = 3) -> list[int]:
+        """Frames from all over the range, with both ends. Of a pipe, only the first."""
+        frames = self.frames[:1] if self.trajectory.is_pipe else self.frames
+        return [frames[k] for k in evenly(len(frames), most)]
 
     def _narrowed(self) -> Requirements:
         """Without the particles that cannot matter, where a format gains from knowing them."""

@@ -234,9 +234,7 @@ def relax(
             for i in range(n):
                 for k in range(3):
                     product[k] += forces[3 * i + k] * work[3 * i + k]
-            is_done = (
-                product[0] + product[1] + product[2] <= tolerance * energy
-            )  # that sum is about what is left to gain
+            is_done = product[0] + product[1] + product[2] <= tolerance * energy  # about what is left to gain
             if is_done:
                 break
             for k in range(3):

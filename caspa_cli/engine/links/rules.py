@@ -129,31 +129,29 @@ def _contacts(frame: Frame, rules: Rules, molecules: Molecules | None = None) ->
     if rules.cutoff is None and not rules.pairs:
         return
     sites = Sites(frame.selected_positions, frame.cell, rules.cutoff, pairs=_pair_cutoffs(frame, rules))
-    batches: Iterable[LinkBatch] = contact_links(sites)
     if rules.surfaces:
         assert frame.radii is not None
-        radii = frame.pick(frame.radii).astype(float)
-        batches = candidates(sites.positions, radii, sites.cell, max([rules.cutoff or 0, *rules.pairs.values()]))
-    elif rules.centers and molecules:
-        batches = center_contacts(frame, molecules, rules.cutoff)
-    elif rules.counts_links:
+        radii, widest = frame.pick(frame.radii).astype(float), max([rules.cutoff or 0, *rules.pairs.values()])
+        for batch in candidates(sites.positions, radii, sites.cell, widest):
+            found, is_within = _graded(batch, sites, radii[batch.pairs[:, 0]] + radii[batch.pairs[:, 1]])
+            yield found.take(is_within)
+        return
+    if rules.counts_links and not rules.centers:
         check_density(sites)
-    for pairs, vectors in batches:
-        assert vectors is not None
-        gaps, limits = (
-            np.sqrt(np.einsum("ij,ij->i", vectors, vectors)),
-            -np.inf if rules.cutoff is None else rules.cutoff,
-        )
-        if rules.surfaces:
-            gaps -= radii[pairs[:, 0]] + radii[pairs[:, 1]]
-        found = Graded(pairs, vectors, gaps)
-        if sites.pairs:
-            own = sites.pairs.cutoffs[sites.pairs.kinds[pairs[:, 0]], sites.pairs.kinds[pairs[:, 1]]]
-            found, limits = (
-                Graded(pairs, vectors, np.where(np.isnan(own), gaps, -np.inf)),
-                np.nan_to_num(own, nan=limits),
-            )
-        yield found.take(gaps < limits) if rules.surfaces else found
+    by_centers = rules.centers and molecules
+    for batch in center_contacts(frame, by_centers, rules.cutoff) if by_centers else contact_links(sites):
+        yield _graded(batch, sites)[0]
+
+
+def _graded(batch: LinkBatch, sites: Sites, radii: np.ndarray | float = 0) -> tuple[Graded, np.ndarray]:
+    """Each link with its gap, less the sum of its `radii`, as its onset; and which are within their cutoffs."""
+    pairs, vectors = batch.pairs, np.asarray(batch.vectors)
+    gaps = np.sqrt(np.einsum("ij,ij->i", vectors, vectors)) - radii
+    general = -np.inf if sites.cutoff is None else sites.cutoff
+    if sites.pairs is None:
+        return Graded(pairs, vectors, gaps), gaps < general
+    own = sites.pairs.cutoffs[sites.pairs.kinds[pairs[:, 0]], sites.pairs.kinds[pairs[:, 1]]]
+    return Graded(pairs, vectors, np.where(np.isnan(own), gaps, -np.inf)), gaps < np.nan_to_num(own, nan=general)
 
 
 def _each_once(batches: Iterable[Graded], frame: Frame, may_repeat: bool) -> Graded:

@@ -28,8 +28,8 @@ class Network:
     The nodes are the particles, or the molecules where those are kept whole. With N particles:
 
     Attributes:
-        n_nodes: count.
-        n_links: count.
+        n_nodes: how many nodes there are.
+        n_links: how many links join them.
         max_dimension: of its clusters.
         mean_degree: links per node, counted at both ends.
         link_length: root mean square.
@@ -74,8 +74,7 @@ def graph_of(frame: Frame, rules: Rules) -> Graph:
     if not rules.needs_molecules:
         return Graph(np.arange(frame.n_selected), np.arange(frame.n_selected), links)
     labels, whole, _ = selected_molecules(frame)
-    leaders = np.unique(first_members(labels, labels.max(initial=-1) + 1)[labels])
-    node_of = np.searchsorted(leaders, first_members(labels, labels.max(initial=-1) + 1)[labels])
+    leaders, node_of = np.unique(first_members(labels, labels.max(initial=-1) + 1)[labels], return_inverse=True)
     sizes = np.bincount(node_of)
     centres = np.column_stack([np.bincount(node_of, along) / sizes for along in whole.T])
     arms, ends = whole - whole[leaders][node_of], links.pairs

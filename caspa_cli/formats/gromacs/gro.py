@@ -59,7 +59,7 @@ class GroWriter(writer.Writer):
 
     def write(self, frame: Frame) -> None:
         frame, particles = writer.without_walls(frame), frame.particles
-        writer.check_fits(frame.positions)
+        writer.check_columns(frame.positions)
         self.put(f"Stitched by caspa {writer.time_and_step(frame)}", f"{particles.n:5d}")
         self.put_rows(
             "%5d%-5s%5s%5d%8.3f%8.3f%8.3f\n",
