@@ -12,7 +12,7 @@ import pytest
 from support import files
 from support.cli import PROJECT, assert_tables_equal
 
-from caspa_cli import read_results
+from caspa_cli import __version__, read_results
 from caspa_cli.commands.main import cli
 from caspa_cli.kinds import KINDS
 from caspa_cli.options.given import long_options
@@ -111,3 +111,8 @@ def test_every_column_is_documented():
             if first in names and last in names:
                 documented.update(names[names.index(first) : names.index(last)])
         assert set(names) <= documented
+
+
+def test_the_citation_and_the_changes_are_of_this_version():
+    assert f"\nversion: {__version__}\n" in (PROJECT / "CITATION.cff").read_text()
+    assert f"\n## {__version__.removesuffix('.0')}\n" in (PROJECT / "CHANGELOG.md").read_text()

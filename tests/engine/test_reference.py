@@ -56,6 +56,18 @@ def test_clumps_in_a_vast_box(side):
 
 
 @pytest.mark.usefixtures("each_vector_width")
+@pytest.mark.parametrize("side", [10.0, 1e4])
+@pytest.mark.parametrize("way", [(0, 1, 0), (0, -0.6, 0.8), (0, 0, 1), (0.48, 0.6, 0.64)])
+@pytest.mark.parametrize(("gap", "sizes"), [(1 - 1e-9, [6002]), (1 + 1e-9, [3001, 3001])])
+def test_one_contact_between_crowded_cells(side, way, gap, sizes):
+    """There are more neighbours than one pass of the filter takes, and the contact may be in any row of the stencil."""
+    ends = 4.5 + np.outer([0, gap], way)
+    behind = np.outer(np.linspace(0.01, 0.05, 3000), way)
+    positions = np.vstack([ends, ends[0] - behind, ends[1] + behind])
+    assert find_clusters(positions, [side] * 3, 1.0).size.tolist() == sizes
+
+
+@pytest.mark.usefixtures("each_vector_width")
 @pytest.mark.parametrize(("side", "n"), [(30.0, 20_000), (12.0, 30_000), (200.0, 60_000)])
 def test_large_systems_have_the_contacts_of_a_tree_search(side, n):
     from scipy.sparse import coo_array, csgraph
