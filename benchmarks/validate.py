@@ -1,6 +1,7 @@
 """Answers against other programs and against theory. Stops at the first that differs."""
 
 import re
+import shutil
 
 import numpy as np
 
@@ -56,7 +57,8 @@ def hydrogen_bonds() -> None:
     from MDAnalysis.analysis.hydrogenbonds import HydrogenBondAnalysis
 
     for name in ("slab", "methanol"):
-        paths = [str(workloads.DATA / f"{name}.{ending}") for ending in ("tpr", "xtc")]
+        # Copies, since MDAnalysis leaves an index beside an XTC.
+        paths = [str(shutil.copy(workloads.DATA / f"{name}.{ending}", SCRATCH)) for ending in ("tpr", "xtc")]
         listed = HydrogenBondAnalysis(Universe(*paths), None, "name HW* HO", "name O*").run().results.hbonds
         theirs = {"mdanalysis": {(frame, *sorted((a + 1, b + 1))) for frame, a, _, b in listed[:, :4].tolist()}}
         gmx(f"hbond -s {paths[0]} -f {paths[1]} -hbn hbond.ndx -hbm hbond.xpm", "0 0")
