@@ -40,14 +40,16 @@ def sheared(points: np.ndarray, cell: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return points @ np.linalg.inv(tilted) % 1 @ tilted, tilted
 
 
-def write_dump(name: str, frames: np.ndarray, types: np.ndarray, side: float, n_frames: int, mol: bool = False) -> None:
+def write_dump(
+    name: str, frames: np.ndarray, types: np.ndarray, side: float, n_frames: int, molecules: np.ndarray | None = None
+) -> None:
     """With six digits, as LAMMPS writes by default. The frames repeat up to `n_frames`.
 
-    Rows are in no order, or with `mol` sorted by id, with the molecule column of the triblock.
+    Rows are in no order, or with `molecules` sorted by id.
     """
     random = np.random.default_rng(0)
-    molecules = load_universe(DATA / "triblock.data").atoms.resids if mol else None
-    starts = [f"{i + 1} {f'{molecules[i]} ' if mol else ''}{kind}" for i, kind in enumerate(types)]
+    mol = molecules is not None
+    starts = [f"{i + 1} {molecules[i]} {kind}" if mol else f"{i + 1} {kind}" for i, kind in enumerate(types)]
     box = "ITEM: BOX BOUNDS pp pp pp\n" + f"0 {float(side)!r}\n" * 3
     header = f"ITEM: NUMBER OF ATOMS\n{len(types)}\n{box}ITEM: ATOMS id {'mol ' * mol}type x y z\n"
     bodies = []
@@ -61,7 +63,8 @@ def write_dump(name: str, frames: np.ndarray, types: np.ndarray, side: float, n_
 
 @cache
 def triblock_dump(n_frames: int, mol: bool = False) -> str:
-    write_dump(name := f"triblock{n_frames}{'mol' * mol}.lammpsdump", *triblock(), SIDE, n_frames, mol)
+    molecules = load_universe(DATA / "triblock.data").atoms.resids if mol else None
+    write_dump(name := f"triblock{n_frames}{'mol' * mol}.lammpsdump", *triblock(), SIDE, n_frames, molecules)
     return name
 
 

@@ -49,15 +49,15 @@ def _configured(path: Any, command: str) -> dict[str, Any]:
     own = long_options(command)
     anywhere = {flag for other in COMMANDS for flag in long_options(other)}
     shared = {key: value for key, value in document.items() if not (isinstance(value, dict) and key in COMMANDS)}
-    # These two at the top have always cut only what a stored result says, and so must not cut its frames.
-    kept_for_results = ("--begin", "--end") if "--start" in own else ()
+    if "--start" in own:  # at the top these two have always cut only what a stored result says, and not its frames
+        shared = {key: value for key, value in shared.items() if key not in ("begin", "end")}
     options = {}
     for table, allowed in ((shared, anywhere), (document.get(command, {}), set(own))):
         for key, value in table.items() if isinstance(table, dict) else ():
             if (flag := "--" + key.replace("_", "-")) not in allowed - {"--config"}:
                 names = listing((flag[2:] for flag in own if flag != "--config"), len(own))
                 raise UsageError(f"--config: {path}: {key!r} is no option; those here are {names}")
-            if flag in own and (table is not shared or flag not in kept_for_results):
+            if flag in own:
                 options[own[flag][0].name] = _as_typed(value, *own[flag])
     return gathered(command, options)
 

@@ -104,6 +104,12 @@ def test_format_1_still_opens(kind):
     assert Path("again.csv").read_bytes() == (FORMAT_1 / f"{kind}.csv").read_bytes()
 
 
+def opened_from_both(folder, name, table):
+    from_csv, from_hdf5 = (read_results(folder / f"{name}.{ending}") for ending in ("csv", "h5"))
+    assert_results_equal(from_csv, from_hdf5)
+    return getattr(from_csv, table)
+
+
 @pytest.mark.parametrize(
     ("name", "table", "column", "values"),
     [
@@ -120,9 +126,7 @@ def test_format_1_still_opens(kind):
 )
 def test_format_2_still_opens(name, table, column, values):
     folder = FORMAT_1.with_name("format2")
-    from_csv, from_hdf5 = (read_results(folder / f"{name}.{ending}") for ending in ("csv", "h5"))
-    assert_results_equal(from_csv, from_hdf5)
-    assert getattr(from_csv, table)[column].tolist() == values
+    assert opened_from_both(folder, name, table)[column].tolist() == values
     caspa("plot -o figure.png", folder / f"{name}.h5")
 
 
@@ -138,9 +142,7 @@ def test_format_2_still_opens(name, table, column, values):
 )
 def test_the_kinds_of_1_2_still_open(name, table, column, values):
     folder = FORMAT_1.with_name("format2-1.2")
-    from_csv, from_hdf5 = (read_results(folder / f"{name}.{ending}") for ending in ("csv", "h5"))
-    assert_results_equal(from_csv, from_hdf5)
-    assert getattr(from_csv, table)[column].tolist() == values
+    assert opened_from_both(folder, name, table)[column].tolist() == values
     caspa("plot -o report.html", folder / f"{name}.h5")
 
 

@@ -7,6 +7,7 @@ from cython.cimports.caspa_cli.engine.clusters._forest import Forest
 from cython.cimports.caspa_cli.engine.compute.portable import (
     Integers,
     Points,
+    dot,
     doubles,
     integers,
     points,
@@ -82,6 +83,7 @@ def sum_moments(
             root: int32_t = forest.parent[index]
             if not begin <= root < end:
                 continue
+            # No farther ahead than `parent` may be overrun.
             prefetch(rows + 10 * cast(cython.Py_ssize_t, row_of[forest.parent[index + OVERRUN]]))
             for k in range(3):
                 arm[k] = grid.wrapped[index][k] - grid.wrapped[root][k]
@@ -281,11 +283,3 @@ def project(
         j, k = (i + 1) % 3, (i + 2) % 3
         normal[i] = repeats[0][j] * repeats[1][k] - repeats[0][k] * repeats[1][j]
     return sqrt(dot(normal, normal)) if dimension == 2 else fabs(dot(normal, repeats[2]))
-
-
-@cython.cfunc
-@cython.inline
-@cython.nogil
-@cython.exceptval(check=False)
-def dot(a: cython.p_const_double, b: cython.p_const_double) -> double:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]

@@ -61,6 +61,9 @@ class PairCutoffs(NamedTuple):
     kinds: np.ndarray  # (N,) int32 index into `cutoffs`
     cutoffs: np.ndarray  # (K, K) symmetric; 0 where two kinds never touch, and nan where the general cutoff holds
 
+    def of(self, pairs: np.ndarray) -> np.ndarray:
+        return self.cutoffs[self.kinds[pairs[:, 0]], self.kinds[pairs[:, 1]]]
+
 
 class Sites(NamedTuple):
     """What is joined: the selected particles, or the centres of their molecules."""

@@ -22,7 +22,7 @@ def using_threads(count: int) -> Iterator[None]:
 
 
 def slabs(n: int) -> list[tuple[int, int]]:
-    return [(0, n)] if n < SMALLEST_SLAB else split(n, min(_allowed.get(), n // SMALLEST_SLAB))
+    return split(n, min(_allowed.get(), n // SMALLEST_SLAB))
 
 
 def split(n: int, count: int) -> list[tuple[int, int]]:

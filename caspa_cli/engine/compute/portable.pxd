@@ -26,3 +26,6 @@ cdef inline double *doubles(object array) except? NULL:
 
 cdef inline Points points(object array) except? NULL:
     return <Points>start_of(array)
+
+cdef inline double dot(const double *a, const double *b) noexcept nogil:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]

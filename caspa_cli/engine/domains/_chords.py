@@ -6,6 +6,7 @@ The normals are those of a smoother field, `depth`, so that bumps tilt no chord.
 import cython
 import numpy as np
 from cython import Py_ssize_t, address, declare, double
+from cython.cimports.caspa_cli.engine.compute.portable import dot
 from cython.cimports.caspa_cli.engine.domains._voxels import value_at
 from cython.cimports.cpython.exc import PyErr_CheckSignals
 from cython.cimports.libc.math import fabs, floor, sqrt
@@ -133,10 +134,3 @@ class Chords:
                 return (count - value / (value - before)) * step if count > 1 else 0
             before = value
         return 0
-
-
-@cython.cfunc
-@cython.inline
-@cython.exceptval(check=False)
-def dot(a: cython.p_double, b: cython.p_double) -> double:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]

@@ -6,6 +6,9 @@ from caspa_cli.engine.geometry.brick cimport Brick, Tile, Wrap
 cdef extern from *:
     const uint64_t UNHASHED "UINT32_MAX"  # the mask of a grid whose cells each have a bucket
 
+cdef enum:
+    CHUNK = 256  # particles that the sort takes at once
+
 @cython.final
 cdef class Grid:
     cdef readonly int32_t n

@@ -9,7 +9,7 @@ import numpy as np
 from cython import address, cast, declare, double
 from cython.cimports.caspa_cli.engine.compute import _vectors
 from cython.cimports.caspa_cli.engine.compute.portable import Integers, Points, integers, points, prefetch, start_of
-from cython.cimports.caspa_cli.engine.geometry._grid import UNHASHED, round_down
+from cython.cimports.caspa_cli.engine.geometry._grid import CHUNK, UNHASHED, round_down
 from cython.cimports.caspa_cli.engine.geometry.brick import TILE, Brick, Tile, Wrap, wrap_avx2, wrap_portable
 from cython.cimports.caspa_cli.engine.geometry.filter import OVERRUN
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
@@ -198,23 +198,24 @@ class Grid:
 
         Each short loop jumps about in one array only, so that many cache misses are under way at once.
         """
-        particles = declare(int32_t[256])
-        places = declare(int32_t[256])
+        particles = declare(int32_t[CHUNK])
+        places = declare(int32_t[CHUNK])
         keys: cython.pointer[uint32_t] = self.buckets
         cursors: Integers = self.starts + 1
         order: Integers = self.order
+        n_chunks: int32_t = (self.n + CHUNK - 1) // CHUNK
         total: int32_t = 0
         with cython.nogil:
             memset(cursors + low, 0, 4 * cast(cython.size_t, high - low))
-            for first in range(0, self.n, 256):
-                for k in range(self.particles_within(first, low, high, particles)):
+            for chunk in range(n_chunks):
+                for k in range(self.particles_within(chunk * CHUNK, low, high, particles)):
                     cursors[keys[particles[k]]] += 1
             for particle in range(self.n if low else 0):
                 total += keys[particle] < low
             for bucket in range(low, high):
                 cursors[bucket], total = total, total + cursors[bucket]
-            for first in range(0, self.n, 256):
-                count: cython.int = self.particles_within(first, low, high, particles)
+            for chunk in range(n_chunks):
+                count: cython.int = self.particles_within(chunk * CHUNK, low, high, particles)
                 for k in range(count):
                     places[k] = cursors[keys[particles[k]]]
                     cursors[keys[particles[k]]] = places[k] + 1
@@ -226,7 +227,7 @@ class Grid:
         """Those of a chunk that are in a range of buckets. Gives their number."""
         keys: cython.pointer[uint32_t] = self.buckets
         count: cython.size_t = 0
-        for particle in range(cast(cython.Py_ssize_t, first), min(first + 256, self.n)):
+        for particle in range(cast(cython.Py_ssize_t, first), min(first + CHUNK, self.n)):
             is_within: cython.bint = cast(uint32_t, keys[particle] - low) < high - low
             prefetch(self.starts + 1 + keys[particle] * is_within)
             found[count] = particle

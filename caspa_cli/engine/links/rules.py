@@ -131,27 +131,34 @@ def _contacts(frame: Frame, rules: Rules, molecules: Molecules | None = None) ->
     sites = Sites(frame.selected_positions, frame.cell, rules.cutoff, pairs=_pair_cutoffs(frame, rules))
     if rules.surfaces:
         assert frame.radii is not None
-        radii, widest = frame.pick(frame.radii).astype(float), max([rules.cutoff or 0, *rules.pairs.values()])
-        for batch in candidates(sites.positions, radii, sites.cell, widest):
-            found, is_within = _graded(batch, sites, radii[batch.pairs[:, 0]] + radii[batch.pairs[:, 1]])
-            yield found.take(is_within)
+        yield from _between_surfaces(sites, frame.pick(frame.radii).astype(float), rules)
         return
-    if rules.counts_links and not rules.centers:
+    batches: Iterable[LinkBatch] = contact_links(sites)
+    if rules.centers and molecules:
+        batches = center_contacts(frame, molecules, rules.cutoff)
+    elif rules.counts_links:
         check_density(sites)
-    by_centers = rules.centers and molecules
-    for batch in center_contacts(frame, by_centers, rules.cutoff) if by_centers else contact_links(sites):
-        yield _graded(batch, sites)[0]
+    for batch in batches:
+        yield _graded(batch, _lengths(batch), sites.pairs)
 
 
-def _graded(batch: LinkBatch, sites: Sites, radii: np.ndarray | float = 0) -> tuple[Graded, np.ndarray]:
-    """Each link with its gap, less the sum of its `radii`, as its onset; and which are within their cutoffs."""
-    pairs, vectors = batch.pairs, np.asarray(batch.vectors)
-    gaps = np.sqrt(np.einsum("ij,ij->i", vectors, vectors)) - radii
-    general = -np.inf if sites.cutoff is None else sites.cutoff
-    if sites.pairs is None:
-        return Graded(pairs, vectors, gaps), gaps < general
-    own = sites.pairs.cutoffs[sites.pairs.kinds[pairs[:, 0]], sites.pairs.kinds[pairs[:, 1]]]
-    return Graded(pairs, vectors, np.where(np.isnan(own), gaps, -np.inf)), gaps < np.nan_to_num(own, nan=general)
+def _between_surfaces(sites: Sites, radii: np.ndarray, rules: Rules) -> Iterator[Graded]:
+    general = -np.inf if rules.cutoff is None else rules.cutoff
+    for batch in candidates(sites.positions, radii, sites.cell, max([rules.cutoff or 0, *rules.pairs.values()])):
+        gaps = _lengths(batch) - (radii[batch.pairs[:, 0]] + radii[batch.pairs[:, 1]])
+        limits = general if sites.pairs is None else np.nan_to_num(sites.pairs.of(batch.pairs), nan=general)
+        yield _graded(batch, gaps, sites.pairs).take(gaps < limits)
+
+
+def _lengths(batch: LinkBatch) -> np.ndarray:
+    assert batch.vectors is not None
+    return np.sqrt(np.einsum("ij,ij->i", batch.vectors, batch.vectors))
+
+
+def _graded(batch: LinkBatch, gaps: np.ndarray, by_kind: PairCutoffs | None) -> Graded:
+    """A link sets in at its gap, unless its types have a cutoff of their own."""
+    onsets = gaps if by_kind is None else np.where(np.isnan(by_kind.of(batch.pairs)), gaps, -np.inf)
+    return Graded(batch.pairs, np.asarray(batch.vectors), onsets)
 
 
 def _each_once(batches: Iterable[Graded], frame: Frame, may_repeat: bool) -> Graded:
